@@ -1,0 +1,1 @@
+"""Everything that an operator touches. It reaches a running engine only through the HTTP API."""

@@ -1,0 +1,1 @@
+"""The `indexdesk` command. It loads no Qt unless it opens the window."""

@@ -1,0 +1,74 @@
+"""What every command shares: its options, its way to an engine, and its exit status."""
+
+import asyncio
+import signal
+import sys
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import typer
+
+from console.connection import Connection, connect
+from engine.config.workspace import Workspace
+
+T = TypeVar("T")
+
+FAILED = 1
+WRONG_USAGE = 2
+
+
+@dataclass
+class Options:
+    folder: Path | None = None
+    json: bool = False
+
+    @property
+    def workspace(self) -> Workspace:
+        return Workspace((self.folder or Path()).expanduser().absolute())
+
+
+def _note_json(context: typer.Context, given: bool) -> bool:
+    context.ensure_object(Options).json |= given
+    return given
+
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.", callback=_note_json)]
+Database = Annotated[str | None, typer.Option("--database", "-d", help="A source database.")]
+
+
+def options_of(context: typer.Context) -> Options:
+    return context.ensure_object(Options)
+
+
+def run(work: Awaitable[T]) -> T:
+    """Run a coroutine that Ctrl-C and SIGTERM cancel, so that it tidies up after either."""
+
+    async def guarded() -> T:
+        task, loop = asyncio.ensure_future(work), asyncio.get_running_loop()
+
+        def interrupt(*_: object) -> None:
+            if not task.cancelling():
+                loop.call_soon_threadsafe(task.cancel)
+
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, interrupt)
+        return await task
+
+    try:
+        return asyncio.run(guarded())
+    except asyncio.CancelledError:
+        print("Interrupted.", file=sys.stderr)
+        raise typer.Exit(FAILED) from None
+
+
+def with_engine(options: Options, work: Callable[[Connection], Awaitable[T]]) -> T:
+    async def attached() -> T:
+        connection = await connect(options.workspace)
+        try:
+            return await work(connection)
+        finally:
+            await connection.close()
+
+    return run(attached())

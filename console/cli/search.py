@@ -1,0 +1,88 @@
+"""The `search` command."""
+
+import sys
+from contextlib import suppress
+from typing import Annotated, Any
+
+import typer
+
+from console.cli.context import Database, Json, options_of, with_engine
+from console.cli.output import plain, print_json, print_table, say
+from console.client import Body
+from console.connection import Connection
+from console.search_terms import parse_filter, parse_order
+from engine.contract import extjson
+from engine.errors import BadRequest, DeskError
+
+_CATCH_UP_SECONDS = 10
+
+
+def search(
+    context: typer.Context,
+    target: Annotated[
+        str | None,
+        typer.Argument(help="A collection; or the request as JSON; or - to read that from stdin."),
+    ] = None,
+    database: Database = None,
+    index: Annotated[str | None, typer.Option("--index", "-i", help="The index to ask.")] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option("--where", "--filter", help="FIELD=VALUE; also >, >=, <, <= and ^= (prefix)."),
+    ] = None,
+    order_by: Annotated[list[str] | None, typer.Option(help="FIELD or FIELD:desc.")] = None,
+    limit: Annotated[int | None, typer.Option(help="How many to return.")] = None,
+    start_after: Annotated[str | None, typer.Option(help="`next` of the page before.")] = None,
+    json: Json = False,
+) -> None:
+    """Search an index."""
+    options = options_of(context)
+    given = {
+        "database": database,
+        "index": index,
+        "filters": where and [parse_filter(each) for each in where],
+        "orderBy": order_by and [parse_order(each) for each in order_by],
+        "limit": limit,
+        "startAfter": start_after,
+    }
+    body = _body_of(target) | {key: value for key, value in given.items() if value is not None}
+    answer, state = with_engine(options, lambda connection: _ask(connection, body))
+    if options.json:
+        print_json(answer | {"indexStatus": state})
+    else:
+        _print_answer(answer, state)
+
+
+def _body_of(target: str | None) -> Body:
+    if target is None:
+        return {}
+    if target != "-" and not target.lstrip().startswith("{"):
+        return {"collection": target}
+    body = extjson.loads(sys.stdin.read() if target == "-" else target)
+    if not isinstance(body, dict):
+        raise BadRequest("The request must be a JSON object.", "See docs/api.md.")
+    return body
+
+
+async def _ask(connection: Connection, body: Body) -> tuple[Body, str]:
+    client = connection.client
+    if connection.child:  # it has been off until now; if it stays behind, the answer says so
+        with suppress(DeskError):
+            await client.sync(_CATCH_UP_SECONDS)
+    if "database" not in body:
+        indexes = (await client.status()).indexes
+        databases = {each.database for each in indexes if body.get("index") in (None, each.name)}
+        if len(databases or (databases := {each.database for each in indexes})) == 1:
+            body = body | {"database": databases.pop()}
+    return await client.search(body)
+
+
+def _print_answer(answer: dict[str, Any], state: str) -> None:
+    print_table(["_id"], ([extjson.dumps(ref["id"])] for ref in answer["refs"]))
+    by = "MongoDB (fallback)" if answer.get("servedBy") == "fallback" else answer["index"]
+    say(f"{len(answer['refs']):,} from {by}; the index is {state}. {answer.get('reason', '')}")
+    if dead := answer.get("deadLetters"):
+        say(
+            plain(f"The index leaves out {dead:,} that it could not take (dead letters).", "yellow")
+        )
+    if answer.get("next"):
+        say(f"For more, add --start-after {answer['next']}")

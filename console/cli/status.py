@@ -1,0 +1,87 @@
+"""Commands that report on the indexes."""
+
+import asyncio
+from typing import Annotated
+
+import typer
+
+from console import formats
+from console.cli.context import Json, options_of, with_engine
+from console.cli.output import plain, print_json, print_table, say, word
+from console.connection import Connection
+from engine.contract.status import Status
+
+
+def status(context: typer.Context, json: Json = False) -> None:
+    """Show the source, the buffer and every index."""
+    options = options_of(context)
+    found = with_engine(options, _settled_status)
+    if options.json:
+        print_json(found.to_wire())
+    else:
+        _print_status(found)
+
+
+def sync(
+    context: typer.Context,
+    timeout: Annotated[float, typer.Option(min=0, help="Seconds to wait.")] = 600,
+    json: Json = False,
+) -> None:
+    """Wait until everything that MongoDB has committed can be searched."""
+    options = options_of(context)
+    answer = with_engine(options, lambda connection: connection.client.sync(timeout))
+    if options.json:
+        print_json(answer)
+    else:
+        say(f"Every index is current, after {formats.duration(answer['seconds'])}.")
+
+
+async def _settled_status(connection: Connection) -> Status:
+    """An engine that has only just started knows nothing yet, so give it a moment."""
+    found = await connection.client.status()
+    for attempt in range(160 if connection.child else 0):
+        catching_up = found.source.state == "connected" and found.source.lag_seconds != 0
+        if found.source.state != "connecting" and not (catching_up and attempt < 30):
+            break
+        await asyncio.sleep(0.05)
+        found = await connection.client.status()
+    return found
+
+
+def _print_status(found: Status) -> None:
+    source, buffer = found.source, found.buffer
+    where = " · ".join(filter(None, (source.address, source.replica_set)))
+    oplog = formats.oplog_window(source.oplog_window_seconds)
+    say(plain("Source  ", "bold"), f"{where} · ", word(source.state), f" · {oplog}")
+    if source.reason:
+        say(" " * 8, plain(source.reason, "yellow"))
+    used = f"{formats.size(buffer.bytes)} of {formats.size(buffer.max_bytes)}"
+    say(plain("Buffer  ", "bold"), f"{formats.counted(buffer.events, 'event')} · {used}\n")
+    if not found.indexes:
+        say("There are no indexes. Add a template to templates.yaml.")
+        return
+    print_table(
+        ["Index", "Database", "Kind", "Status", ">Gen.", ">Documents", ">Lag", ">Behind", ">Dead"],
+        (
+            [
+                index.name,
+                index.database,
+                index.kind,
+                word(index.status),
+                formats.count(index.generation),
+                formats.count(index.documents),
+                formats.duration(index.lag_seconds),
+                formats.count(index.lag_events),
+                formats.count(index.dead_letters),
+            ]
+            for index in found.indexes
+        ),
+    )
+    for index in found.indexes:
+        for note in filter(None, (index.reason, index.warning)):
+            if note != source.reason:
+                say(f"{index.database}.{index.name}: {note}")
+    for job in found.active_jobs:
+        say(f"{formats.job_title(job)}: {formats.job_progress(job)}. {job.waiting or ''}")
+    for fault in found.faults:
+        say(plain(fault, "red"))

@@ -1,0 +1,54 @@
+"""Sets the demo up, and takes all of it down again."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from console import processes
+from console.demo.mongod import find_mongod
+from console.starter import create_workspace
+from engine.config.workspace import Workspace
+from engine.errors import ConfigError
+from engine.files import write_atomically
+from resources import read_text
+
+_MARK = ".indexdesk-demo"
+
+
+class Demo:
+    """In a temporary folder that is removed afterwards, unless a folder is given."""
+
+    def __init__(self, folder: Path | None, mongod: Path | None) -> None:
+        self._program = find_mongod(mongod)
+        if folder and folder.exists() and any(folder.iterdir()) and not (folder / _MARK).exists():
+            raise ConfigError(
+                f"{folder} is not empty, and the demo would overwrite files in it.",
+                "Name an empty folder, or leave out -w to use a temporary one.",
+            )
+        self._temporary = folder is None
+        self.workspace = Workspace(folder or Path(tempfile.mkdtemp(prefix="indexdesk-demo-")))
+        self.uri = ""
+        self._stage: processes.Child | None = None
+
+    async def prepare(self) -> None:
+        """Start MongoDB and write the workspace, unless that is done."""
+        if self.uri:
+            return
+        root = self.workspace.root
+        write_atomically(root / _MARK, "The demo replaces this folder's content.\n")
+        self._stage = processes.spawn(
+            "demo-stage", str(self._program), str(root / "mongod"), "--json"
+        )
+        report = await processes.first_report(self._stage, "The demo's MongoDB")
+        workspace = self.workspace
+        workspace.settings_file.unlink(missing_ok=True)
+        shutil.rmtree(workspace.data, ignore_errors=True)
+        write_atomically(workspace.root / "templates.yaml", read_text("demo/templates.yaml"))
+        create_workspace(workspace, report["uri"], [report["database"]])
+        self.uri = report["uri"]
+
+    async def close(self) -> None:
+        if self._stage and not await processes.ended(self._stage, 70):
+            self._stage.kill()
+        if self._temporary:
+            shutil.rmtree(self.workspace.root, ignore_errors=True)

@@ -1,0 +1,41 @@
+"""Runs the window on one event loop that Qt and asyncio share."""
+
+import asyncio
+import signal
+
+import qasync
+from PySide6.QtCore import QSettings, QTimer
+from PySide6.QtWidgets import QApplication
+
+from console.demo.demo import Demo
+from console.window.main_window import MainWindow
+from engine.config.workspace import Workspace
+
+
+def run_window(subject: Workspace | Demo | None) -> None:
+    app = QApplication(["indexdesk"])
+    app.setApplicationName("IndexDesk")
+    app.setDesktopFileName("indexdesk")
+    app.setQuitOnLastWindowClosed(False)  # the loop still has child processes to stop
+    with asyncio.Runner(loop_factory=lambda: qasync.QEventLoop(app)) as runner:
+        runner.run(_show(subject))
+
+
+async def _show(subject: Workspace | Demo | None) -> None:
+    loop, finished = asyncio.get_running_loop(), asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(finished.set))
+    # Python runs a signal's handler only when it next runs at all.
+    heartbeat = QTimer(interval=250)
+    heartbeat.timeout.connect(lambda: None)
+    heartbeat.start()
+    window = MainWindow(QSettings("indexdesk", "window"))
+    window.closed.connect(finished.set)
+    try:
+        if subject:
+            window.open(subject)
+        window.show()
+        await finished.wait()
+    finally:
+        window.hide()
+        await window.shut_down()

@@ -1,0 +1,1 @@
+"""Dialogs that show what an action will do before it is done."""

@@ -1,0 +1,76 @@
+"""The window's tie to an engine: keeps one attached, and keeps its status fresh."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+from PySide6.QtCore import QObject, Signal
+
+from console.client import EngineClient, EngineGone
+from console.connection import Connection
+from console.window.tasks import Slot
+from engine.contract.status import Status
+from engine.errors import DeskError
+
+_IDLE_POLL = 1.0
+_BUSY_POLL = 0.3
+
+
+class Link(QObject):
+    """`status` outlives the connection, so that figures can be greyed instead of blanked."""
+
+    changed = Signal()
+
+    def __init__(self, name: str, connect: Callable[[], Awaitable[Connection]]) -> None:
+        super().__init__()
+        self.name = name
+        self.status: Status | None = None
+        self.problem: DeskError | None = None
+        self._connect = connect
+        self._connection: Connection | None = None
+        self._nudged = asyncio.Event()
+        self._loop = Slot(self)
+
+    @property
+    def live(self) -> bool:
+        return self.status is not None and self.problem is None
+
+    @property
+    def client(self) -> EngineClient:
+        if self._connection is None:
+            raise EngineGone("The engine is not running.", "Wait for it to start.")
+        return self._connection.client
+
+    def start(self) -> None:
+        self._loop.start(self._run())
+
+    def refresh(self) -> None:
+        self._nudged.set()
+
+    async def close(self) -> None:
+        self._loop.cancel()
+        await self._loop.finished()
+        await self._detach()
+
+    async def _run(self) -> None:
+        failures = 0
+        while True:
+            self._nudged.clear()
+            try:
+                self._connection = self._connection or await self._connect()
+                self.status, self.problem, failures = await self.client.status(), None, 0
+                rest = _BUSY_POLL if self.status.active_jobs else _IDLE_POLL
+            except DeskError as error:
+                self.problem = error
+                failures += 1
+                rest = min(failures, 10)
+            self.changed.emit()
+            if self.problem:
+                await self._detach()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._nudged.wait(), rest)
+
+    async def _detach(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection:
+            await asyncio.shield(connection.close())

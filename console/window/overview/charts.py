@@ -1,0 +1,85 @@
+"""The Overview's charts, which share one time axis and one hover."""
+
+import time
+from collections.abc import Sequence
+from functools import partial
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QButtonGroup, QSizePolicy, QWidget
+
+from console import formats
+from console.window.theme import PAD, TIGHT
+from console.window.widgets.basic import STRETCH, Button, Label, column, row
+from console.window.widgets.chart import Chart, Series
+from engine.contract.jobs import JobView
+from engine.contract.status import Sample, Status
+
+_SPANS = {"5 min": 300, "1 h": 3600, "24 h": 86400}
+
+
+class Charts(QWidget):
+    span_changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.seconds = 300
+        self.lag = Chart(
+            "Lag",
+            [
+                Series("worst index", "accent", lambda sample: sample.index_lag),
+                Series("stream", "second", lambda sample: sample.source_lag),
+            ],
+            formats.duration,
+            logarithmic=True,
+        )
+        self.buffer = Chart(
+            "Buffer (MiB)",
+            [Series("kept", "accent", lambda sample: sample.buffer_bytes / 2**20)],
+            lambda value: formats.size((value or 0) * 2**20),
+        )
+        self.events = Chart(
+            "Events/s",
+            [
+                Series("changes", "accent", lambda sample: sample.events_per_second),
+                Series("scanned", "second", lambda sample: sample.scanned_per_second),
+            ],
+            formats.count,
+        )
+        self._charts = (self.lag, self.buffer, self.events)
+        for chart in self._charts:
+            chart.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+            chart.setMinimumHeight(150)
+            for other in self._charts:
+                chart.hovered.connect(other.show_moment)
+            chart.plot([], self.seconds)
+        spans = row(Label("Activity", "strong"), STRETCH, gap=2)
+        group = QButtonGroup(self)
+        for text, seconds in _SPANS.items():
+            button = Button(text, partial(self._choose, seconds), role="segment")
+            button.setAccessibleName(f"Show the last {text}")
+            button.setCheckable(True)
+            button.setChecked(seconds == self.seconds)
+            group.addButton(button)
+            spans.addWidget(button)
+        charts = row(*((chart, 1) for chart in self._charts), gap=PAD)
+        self.setLayout(column(spans, (charts, 1), gap=TIGHT))
+
+    def present(self, status: Status, *, stale: bool) -> None:
+        soft, hard = status.limits.soft_warn_seconds, status.limits.hard_rebuild_seconds
+        self.lag.set_limit("warn", soft)
+        self.lag.set_limit("bad", hard)
+        self.lag.set_note(f"limits {formats.duration(soft)}, {formats.duration(hard)}")
+        for chart in self._charts:
+            chart.set_stale(stale)
+
+    def plot(self, samples: Sequence[Sample], jobs: Sequence[JobView]) -> None:
+        starts = [job.started_at.timestamp() for job in jobs if job.started_at]
+        starts = [at for at in starts if at > time.time() - self.seconds]
+        self.events.set_markers(starts)
+        self.events.set_note("dotted: jobs" if starts else "")
+        for chart in self._charts:
+            chart.plot(samples, self.seconds)
+
+    def _choose(self, seconds: int) -> None:
+        self.seconds = seconds
+        self.span_changed.emit()

@@ -1,0 +1,76 @@
+"""The table of indexes."""
+
+from typing import NamedTuple
+
+from console import formats
+from console.window.theme import tone_of
+from console.window.widgets.rows import Column
+from console.window.widgets.table import Table
+from engine.contract.jobs import JobView
+from engine.contract.status import IndexStatus, Status
+
+
+class IndexRow(NamedTuple):
+    shard: IndexStatus
+    title: str
+    job: JobView | None
+
+
+def key_of(index: IndexStatus) -> tuple[str, str]:
+    return index.database, index.name
+
+
+def rows_of(status: Status) -> list[IndexRow]:
+    several = len({index.database for index in status.indexes}) > 1
+    jobs = {(job.database, job.index): job for job in reversed(status.active_jobs)}
+    return [
+        IndexRow(
+            index,
+            f"{index.database}.{index.name}" if several else index.name,
+            jobs.get(key_of(index)) or jobs.get((None, index.name)),
+        )
+        for index in status.indexes
+    ]
+
+
+def _built(row: IndexRow, value: float | None) -> float | None:
+    return None if row.shard.generation is None else value
+
+
+def _lag(row: IndexRow) -> float | None:
+    lag = row.shard.lag_seconds
+    return _built(row, float("inf") if lag is None else lag)
+
+
+def _show_lag(lag: float | None) -> str:
+    return (
+        formats.NOTHING if lag is None else formats.duration(None if lag == float("inf") else lag)
+    )
+
+
+_COLUMNS: list[Column[IndexRow]] = [
+    Column("Index", lambda row: row.title),
+    Column("Kind", lambda row: row.shard.kind, width=80),
+    Column(
+        "Status",
+        lambda row: row.shard.status,
+        width=120,
+        tone=lambda row: tone_of(row.shard.status),
+        tip=lambda row: row.shard.reason or row.shard.warning,
+    ),
+    Column("Gen.", lambda row: row.shard.generation, formats.count, 60, numeric=True),
+    Column("Documents", lambda r: _built(r, r.shard.documents), formats.count, 104, numeric=True),
+    Column("Lag", _lag, _show_lag, 84, numeric=True),
+    Column("Behind", lambda r: _built(r, r.shard.lag_events), formats.count, 80, numeric=True),
+    Column(
+        "Job",
+        lambda row: row.job.state if row.job else "",
+        width=130,
+        progress=lambda row: row.job.fraction if row.job and row.job.state == "running" else None,
+        tip=lambda row: row.job and f"{row.job.type}: {formats.job_progress(row.job)}",
+    ),
+]
+
+
+def index_table() -> Table[IndexRow]:
+    return Table("Indexes", _COLUMNS, lambda row: key_of(row.shard))

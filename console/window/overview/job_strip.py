@@ -1,0 +1,63 @@
+"""The job that matters most just now: how far it is, why it waits, or what came of it."""
+
+from PySide6.QtWidgets import QFrame
+
+from console import formats
+from console.window.link import Link
+from console.window.tasks import Slot
+from console.window.theme import GAP, PAD, tone_of
+from console.window.widgets.basic import Button, Glyph, Line, column, row
+from engine.contract.jobs import JobView
+from engine.errors import DeskError
+
+
+class JobStrip(QFrame):
+    def __init__(self, link: Link) -> None:
+        super().__init__()
+        self.setProperty("role", "footer")
+        self._link = link
+        self._job: JobView | None = None
+        self._steering = Slot(self)
+        self._glyph = Glyph("quiet")
+        self.headline = Line()
+        self.detail = Line(role="caption")
+        self.pause = Button("Pause", self._toggle_pause, "pause")
+        self.cancel = Button("Cancel", lambda: self._steer("cancel"), "cancel")
+        text = column(self.headline, self.detail, gap=0)
+        self.setLayout(row(self._glyph, (text, 1), self.pause, self.cancel, margin=(PAD, GAP)))
+        self.present(None)
+
+    def present(self, job: JobView | None) -> None:
+        self._job = job
+        active = job is not None and not job.finished
+        self.pause.setVisible(active)
+        self.cancel.setVisible(active)
+        tone = tone_of(job.state if job else "")
+        self._glyph.show_icon(tone, tone)
+        if job is None:
+            self.headline.setText("No job has run yet")
+            self.detail.setText("Rebuilds, replays and cleanups report here.")
+        elif active:
+            self.headline.setText(f"{formats.job_title(job)}: {formats.job_progress(job)}")
+            self.detail.setText(job.waiting or job.cause or " ")
+            self.pause.relabel(
+                *(("Resume", "resume") if job.state == "paused" else ("Pause", "pause"))
+            )
+        else:
+            when = formats.moment(job.finished_at)
+            self.headline.setText(f"{formats.job_title(job)} {job.state} at {when}")
+            self.detail.setText(formats.job_outcome(job))
+
+    def _toggle_pause(self) -> None:
+        self._steer("resume" if self._job and self._job.state == "paused" else "pause")
+
+    def _steer(self, action: str) -> None:
+        async def steer(job: JobView) -> None:
+            try:
+                self.present(await self._link.client.steer(job.id, action))
+            except DeskError as error:
+                self.detail.setText(str(error))
+            self._link.refresh()
+
+        if self._job:
+            self._steering.start(steer(self._job))

@@ -1,0 +1,65 @@
+"""The stages that a change passes through, each with the figure that shows if it is stuck."""
+
+from PySide6.QtWidgets import QFrame, QSizePolicy, QWidget
+
+from console import formats
+from console.window.overview.advice import Advice, Stage
+from console.window.theme import GAP, PAD, TIGHT
+from console.window.widgets.basic import Glyph, Label, Line, column, restyle, row
+from engine.contract.status import Status
+
+
+class _Card(QFrame):
+    def __init__(self, title: str) -> None:
+        super().__init__()
+        self.setProperty("role", "card")
+        self.setAccessibleName(title)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.figure = Line(formats.NOTHING, "figure")
+        self.detail = Line(" ", "caption")
+        self.setLayout(
+            column(Label(title, "caption"), self.figure, self.detail, gap=2, margin=(PAD, GAP))
+        )
+
+    def say(self, figure: str, detail: str) -> None:
+        self.figure.setText(figure)
+        self.detail.setText(detail)
+
+
+class Pipeline(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.cards: dict[Stage, _Card] = {
+            "source": _Card("Source"),
+            "buffer": _Card("Buffer"),
+            "shards": _Card("Shards"),
+            "publishing": _Card("Publishing"),
+        }
+        layout = row(gap=TIGHT)
+        for card in self.cards.values():
+            if layout.count():
+                layout.addWidget(Glyph("arrow", "faint"))
+            layout.addWidget(card, 1)
+        self.setLayout(layout)
+
+    def present(self, status: Status, advice: Advice) -> None:
+        source, buffer, indexes = status.source, status.buffer, status.indexes
+        flowing = source.state == "connected"
+        self.cards["source"].say(
+            f"{formats.count(source.events_per_second)} events/s"
+            if flowing
+            else source.state.title(),
+            f"stream lag {formats.duration(source.lag_seconds)}",
+        )
+        self.cards["buffer"].say(
+            f"{formats.count(buffer.waiting)} waiting",
+            f"{formats.counted(buffer.events, 'event')} kept",
+        )
+        lags = [each.lag_seconds for each in indexes if each.lag_seconds is not None]
+        self.cards["shards"].say(
+            f"{sum(each.serving for each in indexes)} of {len(indexes)} serving",
+            f"worst lag {formats.duration(max(lags, default=None))}",
+        )
+        self.cards["publishing"].say("Off", "nothing is written")
+        for stage, card in self.cards.items():
+            restyle(card, "tone", advice.tone if stage == advice.stage else "")

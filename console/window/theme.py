@@ -1,0 +1,117 @@
+"""Colours, spacing and icons, in light and dark."""
+
+import tempfile
+from functools import cache
+from pathlib import Path
+from string import Template
+from typing import Literal
+
+from PySide6.QtCore import QObject, Qt, Signal
+from PySide6.QtGui import QColor, QIcon, QPainter, QPalette, QPixmap
+from PySide6.QtSvg import QSvgRenderer
+from PySide6.QtWidgets import QApplication
+from ruamel.yaml import YAML
+
+from resources import read_text
+
+Tone = Literal["good", "busy", "warn", "bad", "quiet"]
+Mode = Literal["system", "light", "dark"]
+
+TIGHT, GAP, PAD, WIDE = 4, 8, 12, 16
+
+# Each tone has an icon of its own shape, so a status never rests on colour alone.
+TONES: dict[str, Tone] = {
+    "healthy": "good", "connected": "good", "succeeded": "good", "ok": "good",
+    "rebuilding": "busy", "running": "busy", "connecting": "busy",
+    "lagging": "warn", "paused": "warn", "held": "warn", "warning": "warn",
+    "failed": "bad", "disconnected": "bad", "error": "bad",
+}  # fmt: skip
+
+_ROLES = {
+    QPalette.ColorRole.Window: "page",
+    QPalette.ColorRole.Base: "surface",
+    QPalette.ColorRole.Button: "surface",
+    QPalette.ColorRole.WindowText: "text",
+    QPalette.ColorRole.Text: "text",
+    QPalette.ColorRole.ButtonText: "text",
+    QPalette.ColorRole.PlaceholderText: "faint",
+    QPalette.ColorRole.Highlight: "accent",
+    QPalette.ColorRole.HighlightedText: "on_accent",
+}
+
+
+class Theme(QObject):
+    changed = Signal()
+
+    def __init__(self, app: QApplication) -> None:
+        super().__init__(app)
+        self._app = app
+        self._schemes: dict[str, dict[str, str]] = YAML(typ="safe").load(read_text("theme.yaml"))
+        self._colours: dict[str, str] = {}
+        self._mode: Mode = "system"
+        # A style sheet takes images only from files.
+        self._files = tempfile.TemporaryDirectory(prefix="indexdesk-theme-")
+        app.setStyle("Fusion")
+        font = app.font()
+        font.setPixelSize(13)
+        app.setFont(font)
+        app.styleHints().colorSchemeChanged.connect(lambda: self.use(self._mode))
+        self.use("system")
+
+    def use(self, mode: Mode) -> None:
+        self._mode = mode
+        dark = self._app.styleHints().colorScheme() == Qt.ColorScheme.Dark
+        scheme = ("dark" if dark else "light") if mode == "system" else mode
+        if self._colours is self._schemes[scheme]:
+            return
+        self._colours = self._schemes[scheme]
+        palette = QPalette()
+        for role, name in _ROLES.items():
+            palette.setColor(role, self.colour(name))
+            if name == "text":
+                palette.setColor(QPalette.ColorGroup.Disabled, role, self.colour("faint"))
+        images = {}
+        for name, colour in (("down", "muted"), ("tick", "on_accent")):
+            path = Path(self._files.name, f"{name}-{scheme}.svg")
+            path.write_text(_svg(name, self._colours[colour]))
+            images[f"icon_{name}"] = path.as_posix()
+        self._app.setPalette(palette)
+        sheet = Template(read_text("theme.qss")).substitute(self._colours | images)
+        self._app.setStyleSheet(sheet)
+        self.changed.emit()
+
+    def colour(self, name: str) -> QColor:
+        return QColor(self._colours[name])
+
+    def icon(self, name: str, colour: str = "muted") -> QIcon:
+        return _icon(name, self._colours[colour], self._colours["faint"])
+
+
+def theme() -> Theme:
+    """The application's theme, which is made on first use."""
+    app = QApplication.instance()
+    assert isinstance(app, QApplication)
+    return app.findChild(Theme) or Theme(app)
+
+
+def tone_of(state: str) -> Tone:
+    return TONES.get(state, "quiet")
+
+
+def _svg(name: str, colour: str) -> str:
+    return read_text(f"icons/{name}.svg").replace("currentColor", colour)
+
+
+@cache
+def _icon(name: str, colour: str, disabled: str) -> QIcon:
+    icon = QIcon()
+    modes = {QIcon.Mode.Normal: colour, QIcon.Mode.Selected: colour, QIcon.Mode.Disabled: disabled}
+    for mode, paint in modes.items():
+        renderer = QSvgRenderer(_svg(name, paint).encode())
+        for size in (16, 24, 32, 48, 128):
+            pixmap = QPixmap(size, size)
+            pixmap.fill(Qt.GlobalColor.transparent)
+            with QPainter(pixmap) as painter:
+                renderer.render(painter)
+            icon.addPixmap(pixmap, mode)
+    return icon

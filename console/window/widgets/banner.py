@@ -1,0 +1,37 @@
+"""A message in place, with a shape for its tone and at most one thing to press."""
+
+from collections.abc import Callable
+
+from PySide6.QtWidgets import QFrame, QSizePolicy
+
+from console.window.theme import GAP, PAD, Tone
+from console.window.widgets.basic import Button, Glyph, Label, restyle, row
+from engine.errors import DeskError
+
+
+class Banner(QFrame):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setProperty("role", "banner")
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
+        self.label = Label(wrap=True)
+        self.label.setMinimumHeight(30)
+        self.button = Button("", lambda: self._action and self._action())
+        self._glyph = Glyph("quiet")
+        self._action: Callable[[], object] | None = None
+        self.setLayout(row(self._glyph, (self.label, 1), self.button, margin=(PAD, GAP - 2)))
+        self.hide()
+
+    def say(
+        self, tone: Tone, text: str, action: tuple[str, Callable[[], object]] | None = None
+    ) -> None:
+        restyle(self, "tone", tone)
+        self._glyph.show_icon(tone, tone)
+        self.label.setText(text[:600])
+        self._action = action[1] if action else None
+        self.button.relabel(action[0] if action else "")
+        self.button.setVisible(action is not None)
+        self.show()
+
+    def say_error(self, error: DeskError) -> None:
+        self.say("bad", str(error))

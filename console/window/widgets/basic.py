@@ -1,0 +1,143 @@
+"""Labels, buttons and layouts. A label here never reads its text as markup."""
+
+import html
+from collections.abc import Callable
+
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtGui import QIcon, QPainter, QPaintEvent
+from PySide6.QtWidgets import (
+    QBoxLayout,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QPushButton,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+from console.window.theme import GAP, theme
+
+STRETCH = None
+Part = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
+
+
+def tooltip(text: str) -> str:
+    """Tooltips have no plain-text mode, so the text is escaped into markup."""
+    return f'<p style="white-space:pre-wrap">{html.escape(text[:2000])}</p>' if text else ""
+
+
+def restyle(widget: QWidget, name: str, value: object) -> None:
+    """Set a property that the style sheet selects on."""
+    if widget.property(name) != value:
+        widget.setProperty(name, value)
+        widget.style().unpolish(widget)
+        widget.style().polish(widget)
+
+
+class Label(QLabel):
+    def __init__(self, text: str = "", role: str = "", *, wrap: bool = False) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setProperty("role", role)
+        self.setWordWrap(wrap)
+        self.setText(text)
+        if wrap:
+            self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+
+
+class Line(Label):
+    """One line that gives way when room is short, and shows its whole text as a tooltip."""
+
+    def __init__(self, text: str = "", role: str = "") -> None:
+        super().__init__(text, role)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(0, super().minimumSizeHint().height())
+
+    def paintEvent(self, _: QPaintEvent) -> None:
+        whole = " ".join(self.text().splitlines())
+        shown = self.fontMetrics().elidedText(whole, Qt.TextElideMode.ElideRight, self.width() + 1)
+        self.setToolTip(tooltip(whole) if shown != whole else "")
+        with QPainter(self) as painter:
+            painter.drawText(self.rect(), self.alignment() | Qt.TextFlag.TextSingleLine, shown)
+
+
+class Glyph(QWidget):
+    """An icon on its own, in one of the theme's colours."""
+
+    def __init__(self, name: str, colour: str = "muted", size: int = 16) -> None:
+        super().__init__()
+        self._icon = (name, colour)
+        self.setFixedSize(size, size)
+
+    def show_icon(self, name: str, colour: str) -> None:
+        if self._icon != (name, colour):
+            self._icon = (name, colour)
+            self.update()
+
+    def paintEvent(self, _: QPaintEvent) -> None:
+        mode = QIcon.Mode.Normal if self.isEnabled() else QIcon.Mode.Disabled
+        with QPainter(self) as painter:
+            theme().icon(*self._icon).paint(painter, self.rect(), mode=mode)
+
+
+class Button(QPushButton):
+    def __init__(
+        self, text: str, pressed: Callable[[], object], icon: str = "", role: str = ""
+    ) -> None:
+        super().__init__(text)
+        self.setProperty("role", role)
+        self.setAutoDefault(False)
+        self.clicked.connect(lambda: pressed())
+        self.relabel(text, icon)
+        theme().changed.connect(self._paint_icon)
+
+    def relabel(self, text: str, icon: str = "") -> None:
+        self._icon = icon
+        self.setText(f" {text}" if icon else text)
+        self.setAccessibleName(text.rstrip("…"))
+        self._paint_icon()
+
+    def _paint_icon(self) -> None:
+        filled = self.property("role") in ("primary", "danger")
+        colour = "on_accent" if filled else "muted"
+        self.setIcon(theme().icon(self._icon, colour) if self._icon else QIcon())
+
+
+def row(*parts: Part, gap: int = GAP, margin: int | tuple[int, int] = 0) -> QHBoxLayout:
+    """A part is a widget, a layout, either with a stretch factor, or STRETCH."""
+    layout = QHBoxLayout()
+    _fill(layout, parts, gap, margin)
+    return layout
+
+
+def column(*parts: Part, gap: int = GAP, margin: int | tuple[int, int] = 0) -> QVBoxLayout:
+    layout = QVBoxLayout()
+    _fill(layout, parts, gap, margin)
+    return layout
+
+
+def frame(layout: QLayout, role: str = "card") -> QFrame:
+    made = QFrame()
+    made.setProperty("role", role)
+    made.setLayout(layout)
+    return made
+
+
+def _fill(
+    layout: QBoxLayout, parts: tuple[Part, ...], gap: int, margin: int | tuple[int, int]
+) -> None:
+    across, down = margin if isinstance(margin, tuple) else (margin, margin)
+    layout.setContentsMargins(across, down, across, down)
+    layout.setSpacing(gap)
+    for part in parts:
+        item, stretch = part if isinstance(part, tuple) else (part, 0)
+        if item is None:
+            layout.addStretch(1)
+        elif isinstance(item, QLayout):
+            layout.addLayout(item, stretch)
+        else:
+            layout.addWidget(item, stretch)

@@ -1,0 +1,136 @@
+"""A table model over plain objects, which keeps selection and scroll position as rows change."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
+
+from console.window.theme import Tone, theme
+from console.window.widgets.basic import tooltip
+
+R = TypeVar("R")
+Index = QModelIndex | QPersistentModelIndex
+Role = Qt.ItemDataRole
+
+PROGRESS_ROLE = Role.UserRole + 1
+_NO_PARENT = QModelIndex()
+_LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
+_RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+
+
+@dataclass(frozen=True)
+class Column(Generic[R]):
+    title: str
+    value: Callable[[R], Any]  # what the column sorts by
+    show: Callable[[Any], str] = str
+    width: int = 0  # 0 takes a share of the room that is left
+    numeric: bool = False
+    tone: Callable[[R], Tone] | None = None
+    tip: Callable[[R], str | None] | None = None
+    progress: Callable[[R], float | None] | None = None
+
+    def text(self, item: R) -> str:
+        return self.show(self.value(item))
+
+
+class Rows(QAbstractTableModel, Generic[R]):
+    """Sorts and filters by itself: a proxy model would call into Python for every comparison."""
+
+    def __init__(self, columns: Sequence[Column[R]], key: Callable[[R], Hashable]) -> None:
+        super().__init__()
+        self.columns = columns
+        self.key = key
+        self.shown: list[R] = []
+        self._all: Sequence[R] = ()
+        self._order: tuple[int, bool] | None = None
+        self._filter = ""
+        self._stale = False
+
+    def set_rows(self, rows: Sequence[R], *, stale: bool = False) -> None:
+        """Stale rows are no longer live, and are greyed."""
+        if rows != self._all or stale != self._stale:
+            self._all, self._stale = rows, stale
+            self._arrange()
+
+    def set_filter(self, text: str) -> None:
+        self._filter = text.strip().casefold()
+        self._arrange()
+
+    def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
+        self._order = (column, order == Qt.SortOrder.DescendingOrder) if column >= 0 else None
+        self._arrange()
+
+    def rowCount(self, parent: Index = _NO_PARENT) -> int:
+        return 0 if parent.isValid() else len(self.shown)
+
+    def columnCount(self, parent: Index = _NO_PARENT) -> int:
+        return 0 if parent.isValid() else len(self.columns)
+
+    def headerData(self, section: int, orientation: Qt.Orientation, role: int = 0) -> Any:
+        if orientation != Qt.Orientation.Horizontal:
+            return None
+        column = self.columns[section]
+        if role == Role.DisplayRole:
+            sorted_here = self._order and self._order[0] == section
+            return column.title + ((" ↓" if self._order[1] else " ↑") if sorted_here else "")  # type: ignore[index]
+        if role == Role.TextAlignmentRole:
+            return _RIGHT if column.numeric else _LEFT
+        return None
+
+    def data(self, index: Index, role: int = 0) -> Any:
+        if not index.isValid():
+            return None
+        column, item = self.columns[index.column()], self.shown[index.row()]
+        if role == Role.DisplayRole:
+            return column.text(item)[:500].replace("\n", " ")
+        if role == Role.TextAlignmentRole:
+            return _RIGHT if column.numeric else _LEFT
+        if role == Role.DecorationRole and column.tone:
+            tone = column.tone(item)
+            return theme().icon(tone, "faint" if self._stale else tone)
+        if role == Role.ForegroundRole and self._stale:
+            return theme().colour("faint")
+        if role == Role.ToolTipRole:
+            return tooltip((column.tip(item) if column.tip else None) or column.text(item))
+        if role == PROGRESS_ROLE and column.progress and not self._stale:
+            return column.progress(item)
+        return None
+
+    def _wanted(self) -> list[R]:
+        rows = list(self._all)
+        if self._filter:
+            words = [column for column in self.columns if not column.numeric]
+            rows = [r for r in rows if any(self._filter in c.text(r).casefold() for c in words)]
+        if self._order:
+            value = self.columns[self._order[0]].value
+            rows.sort(key=lambda r: ((v := value(r)) is None, v), reverse=self._order[1])
+        return rows
+
+    def _arrange(self) -> None:
+        """Grow, reorder, then shrink, so that Qt can follow each row that stays."""
+        wanted = self._wanted()
+        before = [self.key(item) for item in self.shown]
+        place = {self.key(item): at for at, item in enumerate(wanted)}
+        if len(wanted) > len(before):
+            self.beginInsertRows(_NO_PARENT, len(before), len(wanted) - 1)
+            self.shown = self.shown + wanted[len(before) :]
+            self.endInsertRows()
+        moved = before != list(place)[: len(before)]
+        if moved:
+            self.layoutAboutToBeChanged.emit()
+        self.shown = wanted + self.shown[len(wanted) :]
+        if moved:
+            for index in self.persistentIndexList():
+                at = place.get(before[index.row()]) if index.row() < len(before) else None
+                follows = _NO_PARENT if at is None else self.index(at, index.column())
+                self.changePersistentIndex(index, follows)
+            self.layoutChanged.emit()
+        if len(wanted) < len(self.shown):
+            self.beginRemoveRows(_NO_PARENT, len(wanted), len(self.shown) - 1)
+            self.shown = wanted
+            self.endRemoveRows()
+        if wanted:
+            self.dataChanged.emit(
+                self.index(0, 0), self.index(len(wanted) - 1, len(self.columns) - 1)
+            )

@@ -1,0 +1,1 @@
+"""The HTTP API, which is the only way into a running engine."""

@@ -1,0 +1,217 @@
+"""The event buffer: events in stream order, and the marker that the stream resumes from."""
+
+import logging
+import secrets
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgpack
+
+from engine.buffer.events import END_OF_EVENTS, ORIGIN, Event, Position
+from engine.buffer.pins import Pins
+from engine.errors import DeskError, Unavailable, require_format
+from engine.storage.rocks import RocksTable
+from engine.storage.table import Damaged, Writes
+
+log = logging.getLogger(__name__)
+
+FORMAT = 1
+
+_FORMAT = b"~format"
+_ENDS = b"~ends"
+_MARKER = b"~marker"
+_COVERAGE = b"~coverage"
+_WITNESSES = b"~witnesses"
+_LOST = "The event buffer was missing or was replaced."
+
+
+class Discontinuity(Unavailable):
+    """Source, buffer and shard cannot be shown to follow on from each other."""
+
+    code = "gap"
+
+
+class Marker(NamedTuple):
+    """Where the stream goes on."""
+
+    token: bytes  # MongoDB's resume token as BSON; empty until the stream has given one
+    time: int  # the cluster time that the stream has reached
+    filter: str  # names the pipeline that gave the token; it may not fit another
+    origin: int  # changes up to this cluster time came before the buffer
+    replica_set: str
+
+
+class Coverage(NamedTuple):
+    """An unbroken run in which the buffer recorded everything that one kind of shard needs.
+
+    A generation keeps the id of the run that it was built in. A gap, a lost buffer or a time when
+    the stream's filter left its collections out each start a run with a new id.
+    """
+
+    id: str
+    since: Position
+    cause: str  # what ended the run before this one
+
+
+class EventBuffer:
+    """One thread appends; any thread reads and trims."""
+
+    def __init__(self, path: Path, max_bytes: int) -> None:
+        self.max_bytes = max_bytes
+        self.pins = Pins()
+        self.listeners: list[Callable[[], None]] = []
+        self._packer = msgpack.Packer()
+        self._cause = _LOST
+        try:
+            self._open(path)
+        except Damaged as error:
+            log.error("%s The buffer starts again, empty.", error.message)
+            self._cause = f"The event buffer in {path} was damaged."
+            RocksTable.destroy(path)
+            self._open(path)
+
+    def _open(self, path: Path) -> None:
+        self._table = RocksTable(path, create=True)
+        try:
+            require_format(f"The event buffer in {path}", self._load(_FORMAT, FORMAT), FORMAT)
+            self._table.write({_FORMAT: msgpack.packb(FORMAT)})
+            ends = self._load(_ENDS, (ORIGIN, ORIGIN))
+            self.tail, self.head = Position(*ends[0]), Position(*ends[1])
+            marker = self._load(_MARKER, None)
+            self.marker: Marker | None = Marker(*marker) if marker else None
+            self.witnesses: dict[str, bytes] = self._load(_WITNESSES, {})
+            self.coverage = {
+                need: Coverage(run, Position(*since), cause)
+                for need, (run, since, cause) in self._load(_COVERAGE, {}).items()
+            }
+        except DeskError:
+            self._table.close()
+            raise
+
+    def close(self) -> None:
+        self._table.close()
+
+    @property
+    def count(self) -> int:
+        with self._table.lock:
+            return self.head.number - self.tail.number
+
+    @property
+    def size(self) -> int:
+        """Bytes of buffered events, before compression."""
+        with self._table.lock:
+            return self.head.offset - self.tail.offset
+
+    @property
+    def full(self) -> bool:
+        return self.size >= self.max_bytes
+
+    def append(
+        self, events: Iterable[Event], marker: Marker, witnesses: Mapping[str, bytes] | None = None
+    ) -> None:
+        """Store events and the marker in one write. A redelivered event is stored once."""
+        number, key, offset = self.head
+        writes: Writes = {_MARKER: msgpack.packb(marker)}
+        for event in events:
+            if event.key > key:
+                key = event.key
+                event.number = number = number + 1
+                event.offset = offset = offset + len(key) + len(event.id) + len(event.body)
+                writes[key] = event.pack(self._packer)
+        if witnesses is not None:
+            writes[_WITNESSES] = msgpack.packb(witnesses)
+        head = Position(number, key, offset)
+        grew = head != self.head
+        with self._table.lock:
+            writes[_ENDS] = msgpack.packb((self.tail, head))
+            # Synced, so that no shard can hold an event that a power cut takes from the buffer.
+            self._table.write(writes, sync=grew)
+            self.head, self.marker = head, marker
+            if witnesses is not None:
+                self.witnesses = dict(witnesses)
+        if grew:
+            self._notify()
+
+    def read(self, after: Position, limit: int, until: Position | None = None) -> list[Event]:
+        """The next events, up to `until`. Raises if any is missing."""
+        with self._table.lock:
+            wanted = min(limit, (until or self.head).number - after.number)
+            if wanted <= 0:
+                return []
+            rows = self._table.scan(after.key + b"\0", END_OF_EVENTS, wanted)
+        events = [Event.unpack(*row) for row in rows]
+        if not events or events[-1].number != after.number + len(events):
+            raise Discontinuity("The buffer no longer holds the events that come next.")
+        return events
+
+    def read_back(self, before: bytes, limit: int, start: bytes = b"") -> list[Event]:
+        """Events with start <= key < before, newest first."""
+        rows = self._table.scan(max(start, self.tail.key + b"\0"), before, limit, reverse=True)
+        return [Event.unpack(*row) for row in rows]
+
+    def first_after(self, position: Position) -> Event | None:
+        rows = self._table.scan(max(position.key, self.tail.key) + b"\0", END_OF_EVENTS, 1)
+        return Event.unpack(*rows[0]) if rows else None
+
+    def position_before(self, key: bytes) -> Position:
+        with self._table.lock:
+            found = self.read_back(key, 1)
+            return found[0].position if found else self.tail
+
+    def holds(self, position: Position) -> bool:
+        """Whether reading can go on from this position."""
+        return position == self.position_before(position.key + b"\0")
+
+    def trim(self, through: Position) -> tuple[int, int]:
+        """Delete events up to a position, but none that is pinned. Gives their count and bytes."""
+        with self.pins.lock:
+            if through.number <= self.tail.number:
+                return 0, 0
+            through = min([through, *(holder.secure() for holder in self.pins)])
+            with self._table.lock:
+                old = self.tail
+                if through.number <= old.number:
+                    return 0, 0
+                doomed = (b"", through.key + b"\0")
+                self._table.write({_ENDS: msgpack.packb((through, self.head))}, clear=doomed)
+                self.tail = through
+        self._table.reclaim(*doomed)
+        return through.number - old.number, through.offset - old.offset
+
+    def cover(self, needs: Iterable[str]) -> None:
+        """Declare what the stream records from now on. Call it between appends."""
+        cause = "The template was not in use for a time." if self.marker else self._cause
+        coverage = {
+            need: self.coverage.get(need) or Coverage(secrets.token_hex(8), self.head, cause)
+            for need in needs
+        }
+        if coverage != self.coverage:
+            self._table.write({_COVERAGE: msgpack.packb(coverage)}, sync=True)
+            self.coverage = coverage
+
+    def start_again(self, cause: str) -> None:
+        """Record a gap. What was buffered is dropped: no shard can use it any more."""
+        with self._table.lock:
+            end = self.head._replace(key=b"")  # a restored source may start at an earlier time
+            coverage = {need: Coverage(secrets.token_hex(8), end, cause) for need in self.coverage}
+            writes: Writes = {
+                _ENDS: msgpack.packb((end, end)),
+                _COVERAGE: msgpack.packb(coverage),
+                _MARKER: None,
+                _WITNESSES: None,
+            }
+            self._table.write(writes, clear=(b"", END_OF_EVENTS), sync=True)
+            self.coverage, self.marker, self.witnesses = coverage, None, {}
+            self.tail = self.head = end
+        self._cause = cause
+        self._table.reclaim(b"", END_OF_EVENTS)
+        self._notify()
+
+    def _notify(self) -> None:
+        for listener in self.listeners:
+            listener()
+
+    def _load(self, key: bytes, default: Any) -> Any:
+        packed = self._table.get(key)
+        return default if packed is None else msgpack.unpackb(packed)

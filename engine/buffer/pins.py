@@ -1,0 +1,53 @@
+"""Who still needs which events."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Protocol
+
+from engine.buffer.events import Position
+
+
+class Holder(Protocol):
+    """Needs every event after its position."""
+
+    @property
+    def label(self) -> str: ...
+
+    @property
+    def position(self) -> Position: ...
+
+    def secure(self) -> Position:
+        """A position that this holder will not be behind even after a power cut."""
+
+
+class Pins:
+    """Trimming holds `lock`, so a holder that is added under it finds its events still there."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self._holders: tuple[Holder, ...] = ()
+
+    def add(self, holder: Holder) -> None:
+        with self.lock:
+            self._holders = (*self._holders, holder)
+
+    def remove(self, holder: Holder) -> None:
+        with self.lock:
+            self._holders = tuple(other for other in self._holders if other is not holder)
+
+    @contextmanager
+    def holding(self, holder: Holder) -> Iterator[None]:
+        self.add(holder)
+        try:
+            yield
+        finally:
+            self.remove(holder)
+
+    def __iter__(self) -> Iterator[Holder]:
+        return iter(self._holders)
+
+    def behind(self, position: Position) -> list[Holder]:
+        """Holders that need an event up to this position, the furthest behind first."""
+        found = [holder for holder in self if holder.position.number < position.number]
+        return sorted(found, key=lambda holder: holder.position.number)

@@ -1,0 +1,1 @@
+"""The workspace: its settings, its templates and where its files go."""

@@ -1,0 +1,114 @@
+"""What every template has, whatever its kind."""
+
+import hashlib
+import json
+import re
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+from pydantic import AfterValidator
+
+from engine.config.pattern import Pattern, compile_pattern
+from engine.config.settings import DatabaseName
+from engine.validation import Input
+from engine.values import paths
+
+DELETED_FIELD = "deleted"
+
+
+def _name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,63}", name):
+        raise ValueError("must be 1 to 64 letters, digits, _ or -")
+    return name
+
+
+def _pattern(text: str) -> str:
+    compile_pattern(text)
+    return text
+
+
+def _field_path(dotted: str) -> str:
+    parts = dotted.split(".")
+    if len(parts) > 20 or any(not part or part[0] == "$" or "\0" in part for part in parts):
+        raise ValueError(
+            "must be a field name or dotted path; no part may be empty or start with $"
+        )
+    return dotted
+
+
+Name = Annotated[str, AfterValidator(_name)]
+FieldPath = Annotated[str, AfterValidator(_field_path)]
+
+
+class Template(Input):
+    name: Name
+    kind: str = "ordered"
+    collection_pattern: Annotated[str, AfterValidator(_pattern)]
+    database: DatabaseName | None = None
+    include_deleted: bool = True
+
+    @abstractmethod
+    def indexed_fields(self) -> tuple[str, ...]:
+        """The paths that this kind reads from a document."""
+
+    @abstractmethod
+    def layout(self) -> Any:
+        """The kind's own keys that decide what is stored, as JSON. A change means a rebuild."""
+
+    @property
+    def in_memory(self) -> bool:
+        return False
+
+    @property
+    def entry_limit(self) -> int | None:
+        return None
+
+    @property
+    def pattern(self) -> Pattern:
+        return compile_pattern(self.collection_pattern)
+
+
+@dataclass(frozen=True)
+class Definition:
+    """One template in one database: what a shard holds."""
+
+    database: str
+    template: Template
+
+    @property
+    def name(self) -> str:
+        return self.template.name
+
+    @property
+    def label(self) -> str:
+        return f"{self.database}.{self.name}"
+
+    @cached_property
+    def fields(self) -> tuple[str, ...]:
+        """Every path that must be copied from the source."""
+        extra = () if self.template.include_deleted else (DELETED_FIELD,)
+        return tuple(sorted({*self.template.indexed_fields(), *extra}))
+
+    @cached_property
+    def paths(self) -> tuple[paths.Path, ...]:
+        return tuple(map(paths.parse, self.fields))
+
+    @cached_property
+    def need(self) -> str:
+        """Names what the buffer must record for this shard to follow it."""
+        return _digest(self.database, self.template.pattern.shape, self.fields)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Names what the shard stores. Stored, so its ingredients never change."""
+        template = self.template
+        return _digest(self.need, template.kind, template.include_deleted, template.layout())
+
+    def covers(self, database: str, collection: str) -> bool:
+        return database == self.database and self.template.pattern.matches(collection)
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]

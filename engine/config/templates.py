@@ -1,0 +1,75 @@
+"""Reads the template files and works out which shards they ask for."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from engine.config.settings import DatabaseName
+from engine.config.template import Definition, Template
+from engine.config.yamlfile import YamlFile
+from engine.errors import ConfigError, suggest
+from engine.validation import Input, Location, Mistake
+
+
+class _TemplateFile(Input):
+    version: int = 1
+    database: DatabaseName | None = None
+    templates: tuple[dict[Any, Any], ...] | None
+
+
+def load_definitions(
+    path: Path, databases: Sequence[str], models: Mapping[str, type[Template]]
+) -> list[Definition]:
+    """One definition for each template in each database that it applies to."""
+    definitions = []
+    names: dict[tuple[str, str], str] = {}
+    contents: dict[str, str] = {}
+    for file in map(YamlFile, _files(path)):
+        for at, definition in _read(file, databases, models):
+            name = (definition.database, definition.name.lower())
+            if name in names:
+                problem = f"repeats the name '{definition.name}' from {names[name]}"
+                raise file.error([Mistake((*at, "name"), problem, "Rename or remove one.")])
+            if twin := contents.get(definition.fingerprint):
+                problem = f"is a duplicate: it indexes the same as {twin}"
+                raise file.error([Mistake(at, problem, "Remove one.")])
+            names[name] = file.place(at)
+            contents[definition.fingerprint] = f"'{definition.name}' at {file.place(at)}"
+            definitions.append(definition)
+    return definitions
+
+
+def _files(path: Path) -> list[Path]:
+    if path.is_dir():
+        return sorted(
+            file
+            for file in path.iterdir()
+            if file.suffix.lower() in (".yml", ".yaml") and not file.name.startswith(".")
+        )
+    if not path.exists():
+        raise ConfigError(
+            f"There are no templates at {path}.",
+            "Create that file with a `templates:` list, or correct indexer.templatePath.",
+        )
+    return [path]
+
+
+def _read(
+    file: YamlFile, databases: Sequence[str], models: Mapping[str, type[Template]]
+) -> Iterator[tuple[Location, Definition]]:
+    if file.data is None:
+        return
+    content = file.read(_TemplateFile, file.data)
+    for number, data in enumerate(content.templates or ()):
+        at = ("templates", number)
+        kind = str(data.get("kind", Template.model_fields["kind"].default))
+        if kind not in models:
+            raise file.error([Mistake((*at, "kind"), "is not a known kind", suggest(kind, models))])
+        template = file.read(models[kind], data, at)
+        chosen = template.database or content.database
+        if chosen and chosen not in databases:
+            where = (*at, "database") if template.database else ("database",)
+            problem = f"names '{chosen}', which is not in indexer.source.databases"
+            raise file.error([Mistake(where, problem, suggest(chosen, databases))])
+        for database in [chosen] if chosen else databases:
+            yield at, Definition(database, template)

@@ -1,0 +1,60 @@
+"""Connection strings: environment variables in, passwords out."""
+
+import os
+import re
+from urllib.parse import quote
+
+from engine.redact import redact
+
+PASSWORD_VARIABLE = "INDEXDESK_PASSWORD"
+KEY_PASSWORD_VARIABLE = "INDEXDESK_KEY_PASSWORD"
+
+_VARIABLE = re.compile(r"\$\{(\w+)\}")
+_SCHEME = re.compile(r"mongodb(\+srv)?://")
+_PASSWORD = re.compile(r"(?P<before>mongodb(?:\+srv)?://[^:/@]*:)(?P<secret>.*)(?=@[^@]*$)")
+_KEY_PASSWORD = re.compile(
+    r"(?P<before>.*[?&]tlsCertificateKeyFilePassword=)(?P<secret>[^&]*)", re.I
+)
+_ESCAPED = re.compile(r"(?:[\w.~-]|%[0-9A-Fa-f]{2})*", re.ASCII)
+
+
+def expand(uri: str) -> str:
+    """Fill in `${NAME}`, and percent-escape a password that is not escaped yet."""
+
+    def value(match: re.Match[str]) -> str:
+        if match[1] not in os.environ:
+            raise ValueError(f"uses the environment variable {match[1]}, which is not set")
+        return os.environ[match[1]]
+
+    uri = _VARIABLE.sub(value, uri).strip()
+    if not _SCHEME.match(uri):
+        raise ValueError("must start with mongodb:// or mongodb+srv://")
+    found = _password_in(uri)
+    if found and not _ESCAPED.fullmatch(found["secret"]):
+        return found["before"] + quote(found["secret"], safe="") + uri[found.end() :]
+    return uri
+
+
+def withhold_secrets(uri: str) -> tuple[str, list[str]]:
+    """The URI with a variable in place of each password, and the names of those variables."""
+    names = []
+    for find, name in (
+        (_password_in, PASSWORD_VARIABLE),
+        (_KEY_PASSWORD.match, KEY_PASSWORD_VARIABLE),
+    ):
+        found = find(uri)
+        if found and not _VARIABLE.fullmatch(found["secret"]):
+            uri = f"{found['before']}${{{name}}}{uri[found.end() :]}"
+            names.append(name)
+    return uri, names
+
+
+def address(uri: str) -> str:
+    """The hosts alone, which are safe to show."""
+    return re.split(r"[/?]", _SCHEME.sub("", redact(uri)).rpartition("@")[2])[0]
+
+
+def _password_in(uri: str) -> re.Match[str] | None:
+    found = _PASSWORD.match(uri)
+    # In `mongodb://host:27017/?appName=a@b` the colon starts a port, not a password.
+    return None if not found or re.match(r"\d+(,[^/]*)?/[^@]*\?\w+=", found["secret"]) else found

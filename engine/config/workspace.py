@@ -1,0 +1,68 @@
+"""A folder with indexdesk.yaml, and where each of its files goes."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from engine.config.settings import Settings, SettingsFile
+from engine.config.yamlfile import YamlFile
+from engine.errors import ConfigError
+from engine.validation import Mistake
+
+
+@dataclass(frozen=True)
+class Workspace:
+    root: Path
+
+    @property
+    def settings_file(self) -> Path:
+        return self.root / "indexdesk.yaml"
+
+    @property
+    def data(self) -> Path:
+        return self.root / "data"
+
+    @property
+    def endpoint_file(self) -> Path:
+        return self.data / "engine.json"
+
+    @property
+    def lock_file(self) -> Path:
+        return self.data / "engine.lock"
+
+    @property
+    def log_file(self) -> Path:
+        return self.data / "engine.log"
+
+    @property
+    def shards(self) -> Path:
+        return self.data / "indexer" / "shards"
+
+    @property
+    def scratch(self) -> Path:
+        return self.data / "indexer" / "scratch"
+
+    @property
+    def job_history(self) -> Path:
+        return self.data / "indexer" / "jobs.sqlite"
+
+    def resolve(self, path: Path) -> Path:
+        return self.root / path.expanduser()
+
+    def require(self) -> None:
+        if not self.settings_file.is_file():
+            raise ConfigError(
+                f"There is no indexdesk.yaml in {self.root}.",
+                "Name a workspace with -w, or create one with "
+                "`indexdesk init --uri URI --database DB`.",
+            )
+
+    def load_settings(self) -> Settings:
+        self.require()
+        file = YamlFile(self.settings_file)
+        settings = file.read(SettingsFile, file.data or {}).indexer
+        sources = [name.lower() for name in settings.source.databases]
+        if settings.publish and settings.publish.database.lower() in sources:
+            problem = "is also a source database, and sources are only ever read"
+            where = ("indexer", "publish", "database")
+            raise file.error([Mistake(where, problem, "Publish to a database of its own.")])
+        return settings

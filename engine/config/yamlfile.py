@@ -1,0 +1,124 @@
+"""A YAML file that remembers the line of each key, so that mistakes can be pointed at."""
+
+import codecs
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
+from ruamel.yaml.events import (
+    AliasEvent,
+    CollectionEndEvent,
+    CollectionStartEvent,
+    ScalarEvent,
+)
+
+from engine.errors import ConfigError, require_format
+from engine.validation import Location, Mistake, mistakes
+
+FORMAT = 1
+MAX_BYTES = 256 << 10
+MAX_DEPTH = 20
+MAX_NODES = 50_000
+
+ModelT = TypeVar("ModelT", bound=BaseModel)
+
+
+class YamlFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        text = self._read()
+        try:
+            self._check_size(text)
+            self.data: Any = YAML().load(text)
+        except (YAMLError, ValueError) as error:
+            raise self._syntax_error(text, error) from None
+        if isinstance(self.data, dict) and isinstance(version := self.data.get("version"), int):
+            require_format(str(path), version, FORMAT)
+
+    def read(self, model: type[ModelT], data: object, at: Location = ()) -> ModelT:
+        """Validate `data`, which stands at `at` in this file."""
+        try:
+            return model.model_validate(data)
+        except ValidationError as error:
+            found = mistakes(model, error)
+            raise self.error(Mistake(at + m.location, m.problem, m.hint) for m in found) from None
+
+    def error(self, found: Iterable[Mistake]) -> ConfigError:
+        lines = [
+            f"{self.place(each.location)}: {each.key or 'the file'} {each.problem}. {each.hint}"
+            for each in found
+        ]
+        return ConfigError("\n".join(line.strip() for line in lines[:10]))
+
+    def place(self, location: Location) -> str:
+        """`file:line` of a key, or of the nearest enclosing one that exists."""
+        node, line = self.data, 0
+        for step in location:
+            try:
+                line, node = node.lc.data[step][0], node[step]
+            except (AttributeError, LookupError, TypeError):
+                break
+        return f"{self.path}:{line + 1}"
+
+    def _read(self) -> str:
+        try:
+            with self.path.open("rb") as file:
+                data = file.read(MAX_BYTES + 1)
+        except OSError as error:
+            raise ConfigError(f"{self.path} cannot be read: {error.strerror}.") from None
+        if len(data) > MAX_BYTES:
+            raise ConfigError(
+                f"{self.path} is larger than {MAX_BYTES >> 10} KiB.",
+                "Templates can be split over a folder of files.",
+            )
+        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        try:
+            text = data.decode("utf-16" if wide else "utf-8-sig")
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise ConfigError(
+                f"{self.path}:{line}: the text is not valid UTF-8.", "Save the file as UTF-8."
+            ) from None
+        if "\0" in text:
+            raise ConfigError(f"{self.path} holds NUL bytes.", "Save the file as UTF-8.")
+        return re.sub(r"\r\n?", "\n", text)
+
+    def _check_size(self, text: str) -> None:
+        """Count nodes as if aliases were expanded, before anything walks the data."""
+        count = 0
+        sizes: dict[str | None, int] = {}
+        opened: list[tuple[str | None, int]] = []
+        for event in YAML().parse(text):
+            if isinstance(event, AliasEvent):
+                count += sizes.get(event.anchor, MAX_NODES if event.anchor in dict(opened) else 1)
+            elif isinstance(event, CollectionStartEvent):
+                opened.append((event.anchor, count))
+                count += 1
+            elif isinstance(event, CollectionEndEvent):
+                anchor, before = opened.pop()
+                sizes[anchor] = count - before
+            elif isinstance(event, ScalarEvent):
+                count += 1
+            if count > MAX_NODES or len(opened) > MAX_DEPTH:
+                raise ConfigError(
+                    f"{self.path}:{event.start_mark.line + 1}: the file expands to more than "
+                    f"{MAX_NODES:,} values or {MAX_DEPTH} levels.",
+                    "Remove the nested aliases or brackets.",
+                )
+
+    def _syntax_error(self, text: str, error: Exception) -> ConfigError:
+        # The parser's own text quotes the line, which may hold a password.
+        mark = getattr(error, "problem_mark", None)
+        line = mark.line if mark else 0
+        problem = str(getattr(error, "problem", None) or "a value cannot be read")
+        problem = problem.partition(" with value")[0]
+        hint = "Check the indentation, and put quotes round values that hold : * { or #."
+        if "\t" in "".join(text.split("\n")[line : line + 1]):
+            hint = "YAML does not allow tabs here: use spaces."
+        elif "duplicate key" in problem:
+            hint = "Keep one of the two."
+        return ConfigError(f"{self.path}:{line + 1}: this is not valid YAML: {problem}.", hint)

@@ -1,0 +1,58 @@
+"""Brings a generation up to the source after a scan."""
+
+from engine.buffer.events import Position
+from engine.jobs.job import Job
+from engine.jobs.mender import Mender
+from engine.jobs.reading import Reader
+from engine.jobs.task import Workshop
+from engine.shards.follower import BATCH
+from engine.shards.generation import Generation
+
+
+class CatchUp:
+    def __init__(self, job: Job, workshop: Workshop, generation: Generation) -> None:
+        self.replayed = 0
+        self._job = job
+        self._workshop = workshop
+        self._generation = generation
+        self._reader = Reader(job, workshop)
+
+    def to_position(self, position: Position, *, steerable: bool = True) -> None:
+        generation, buffer = self._generation, self._workshop.buffer
+        generation.require_coverage()
+        while True:
+            # Under the pins' lock, because the live writer may be moving this generation too.
+            with buffer.pins.lock:
+                events = buffer.read(generation.position, BATCH, position)
+            if not events:
+                return
+            self.replayed += generation.follow(events)
+            self._job.advance(len(events))
+            if steerable:
+                self._job.checkpoint()
+
+    def to_now(self) -> None:
+        """A scan sees each document at another moment. Past all of them, the whole is exact."""
+        barrier = self._reader.barrier()
+        buffer = self._workshop.buffer
+
+        def reached() -> bool:
+            passed = self._reader.passed(barrier)
+            self.to_position(buffer.head)
+            return passed
+
+        self._job.wait_until(reached, self._reader.why_waiting)
+
+    def scan_renamed(self) -> None:
+        """Read the collections that were renamed into the pattern."""
+        generation, workshop = self._generation, self._workshop
+        label = f"the scan for {generation.label}"
+        while generation.state.unscanned:
+            with generation.writer:  # a drop in progress holds it, and clears its own mark
+                unscanned = generation.state.unscanned
+            with Mender(generation, workshop.buffer, workshop.scratch, label) as mender:
+                for documents in self._reader.documents(generation.definition, sorted(unscanned)):
+                    mender.put(documents)
+            self.to_now()
+            for collection, event_number in unscanned.items():
+                generation.mark_scanned(collection, event_number)

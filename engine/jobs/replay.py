@@ -1,0 +1,110 @@
+"""Applies buffered events to the serving generation again."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from engine.buffer.events import ON_A_DOCUMENT, Event, Position, parse_point
+from engine.contract.jobs import Preview, ReplayRequest
+from engine.errors import Conflict
+from engine.jobs.job import Job
+from engine.jobs.mender import Mender
+from engine.jobs.task import Result, Task, Workshop
+from engine.shards.documents import as_of, key_of
+from engine.shards.follower import BATCH
+from engine.shards.generation import Generation
+from engine.shards.shard import Shard
+
+
+@dataclass
+class _Range:
+    """Pins the events that the replay has yet to read."""
+
+    label: str
+    position: Position
+
+    def secure(self) -> Position:
+        return self.position
+
+
+class Replay(Task):
+    """Goes from the newest event back, and applies only each document's latest.
+
+    Going forward would show old states again on the way.
+    """
+
+    request_model = ReplayRequest
+
+    def __init__(self, request: ReplayRequest, workshop: Workshop) -> None:
+        super().__init__(request, workshop)
+        self.shards = workshop.shards.named(request.index, request.database)
+        self._start = parse_point(request.start, {"start": b""})
+        for shard in self.shards:
+            if not shard.rebuilds:
+                _serving(shard)
+
+    def preview(self) -> Preview:
+        spans = [
+            each.position.number - self._floor(each).number for each in map(_serving, self.shards)
+        ]
+        return Preview(events=sum(max(0, span) for span in spans))
+
+    def run(self, job: Job) -> Result:
+        totals = Counter(replayed=0, changed=0)
+        for shard in self.shards:
+            self._replay(job, _serving(shard), totals)
+        return dict(totals)
+
+    def _floor(self, generation: Generation) -> Position:
+        """Events from before the buffer recorded this template's fields would erase them."""
+        buffer = self.workshop.buffer
+        since = buffer.coverage[generation.definition.need].since
+        return max(buffer.position_before(self._start), since)
+
+    def _replay(self, job: Job, generation: Generation, totals: Counter[str]) -> None:
+        buffer = self.workshop.buffer
+        label = f"the replay of {generation.definition.label}"
+        with buffer.pins.lock:
+            span = _Range(label, self._floor(generation))
+            buffer.pins.add(span)
+        try:
+            with Mender(generation, buffer, self.workshop.scratch, label) as mender:
+                job.begin("replaying", max(0, mender.start.number - span.position.number))
+                before = mender.start.key + b"\0"
+                while events := buffer.read_back(before, BATCH, span.position.key + b"\0"):
+                    job.checkpoint()
+                    self._apply(generation, mender, events, totals)
+                    job.advance(len(events))
+                    before = events[-1].key
+                generation.require_coverage()
+        finally:
+            buffer.pins.remove(span)
+
+    def _apply(
+        self, generation: Generation, mender: Mender, events: list[Event], totals: Counter[str]
+    ) -> None:
+        latest: dict[bytes, Event] = {}
+
+        def flush() -> None:
+            documents = [as_of(key, event) for key, event in latest.items()]
+            totals["changed"] += mender.put(documents, settle=True)
+            latest.clear()
+
+        for event in events:
+            ours = generation.covers(event.database, event.collection)
+            totals["replayed"] += ours
+            if event.operation in ON_A_DOCUMENT:
+                if ours:
+                    latest.setdefault(key_of(event), event)
+            elif event.operation != "touch":
+                flush()
+                mender.note_reshape(event)
+        flush()
+
+
+def _serving(shard: Shard) -> Generation:
+    generation = shard.usable()
+    if generation is None:
+        raise Conflict(
+            f"{shard.definition.label} has no generation to replay into.", "Rebuild it instead."
+        )
+    return generation

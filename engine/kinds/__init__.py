@@ -1,0 +1,1 @@
+"""The kinds of index. Each is one subpackage and one line in `registry`."""

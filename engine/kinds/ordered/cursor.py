@@ -1,0 +1,50 @@
+"""OrderKeys as they are handed out: a version byte, the fields' keys, then `_id`, in base64url."""
+
+import base64
+from collections.abc import Sequence
+
+from engine.errors import BadRequest
+from engine.kinds.ordered.template import SortField
+from engine.values import sortkey, unsort
+from engine.values.raw import Value
+
+IN_INDEX_ORDER = b"\x01"
+# For a sort on an array field that a filter also fixes, which no index can serve.
+IN_SOURCE_ORDER = b"\x02"
+
+
+def to_text(key: bytes) -> str:
+    return base64.urlsafe_b64encode(key).decode()
+
+
+def from_text(text: str) -> bytes:
+    try:
+        return base64.b64decode(text + "=" * (-len(text) % 4), altchars="-_", validate=True)
+    except ValueError:
+        raise _refusal() from None
+
+
+def values_in(key: bytes, prefix: bytes, order: Sequence[SortField]) -> list[Value]:
+    """The value of each field after `prefix`. Refuses a key that this query did not hand out."""
+    if not key.startswith(prefix):
+        raise _refusal()
+    rest = key[len(prefix) :]
+    values = []
+    for field in order:
+        try:
+            value, size = unsort.decode(sortkey.invert(rest) if field.descending else rest)
+        except ValueError:
+            raise _refusal() from None
+        values.append(value)
+        rest = rest[size:]
+    if rest:
+        raise _refusal()
+    return values
+
+
+def _refusal() -> BadRequest:
+    return BadRequest(
+        "startAfter is not a cursor of this query.",
+        "Pass the `next` of the page before, with the same filters and order.",
+        code="bad_cursor",
+    )

@@ -1,0 +1,100 @@
+"""The entries of one document in an ordered index.
+
+A query fixes the first `level` fields by equality and walks the rest in order. A document without
+arrays has one entry, which serves every level. With arrays, MongoDB matches any element but sorts
+by one, so such a document has entries for each level: one for each combination of values in the
+fixed fields, followed by its sort keys. If the first walked field is itself an array, a range may
+match the document though its sort key lies outside; that entry carries the elements to test.
+
+So a query merges three runs of entries, and none holds an entry that it has to skip for its level.
+"""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from itertools import product
+
+import msgpack
+
+from engine.kinds.base import Entries, Unindexable
+from engine.kinds.ordered.template import SortField
+from engine.values import paths, raw, sortkey
+from engine.values.raw import Fields, Value
+
+MAX_KEY_BYTES = 16 << 10
+MAX_ENTRIES = 10_000
+MAX_DOCUMENT_BYTES = 8 << 20
+
+SCALAR_RUN = b"\0"
+
+
+def array_runs(level: int) -> tuple[bytes, bytes]:
+    """The runs of documents with arrays: first walked field plain, and first walked field wide."""
+    return bytes([1 + 2 * level]), bytes([2 + 2 * level])
+
+
+def match_key(value: Value) -> bytes:
+    """The key under which a filter finds this value."""
+    if value[0] == raw.UNDEFINED:
+        return sortkey.NULL
+    key = sortkey.encode(value)
+    # A whole array is only ever looked up by equality, so a digest keeps its key short.
+    return key[:1] + hashlib.blake2b(key, digest_size=16).digest() if value[0] == raw.ARRAY else key
+
+
+class EntryMaker:
+    def __init__(self, fields: Sequence[SortField]) -> None:
+        self._names = [each.field for each in fields]
+        self._order = [(each.path, each.descending) for each in fields]
+
+    def __call__(self, document: Fields) -> Entries:
+        key = SCALAR_RUN
+        for path, descending in self._order:
+            value = document.get(path[0], raw.NULL_VALUE)
+            for name in path[1:]:
+                if value[0] == raw.OBJECT:
+                    value = raw.members(value).get(name, raw.NULL_VALUE)
+                elif value[0] != raw.ARRAY:
+                    value = raw.NULL_VALUE
+            if value[0] == raw.ARRAY or value[0] == raw.UNDEFINED:
+                return self._by_level(document)
+            key += sortkey.invert(sortkey.encode(value)) if descending else sortkey.encode(value)
+        if len(key) > MAX_KEY_BYTES:
+            raise self._too_long(len(key))
+        return {key: b""}
+
+    def _by_level(self, document: Fields) -> Entries:
+        matches = [
+            sorted(
+                sortkey.invert(key) if descending else key
+                for key in set(map(match_key, paths.matched_values(document, path)))
+            )
+            for path, descending in self._order
+        ]
+        count = sum(math.prod(map(len, matches[:level])) for level in range(len(matches) + 1))
+        if count > MAX_ENTRIES:
+            raise Unindexable(
+                f"Its arrays in {', '.join(self._names)} make {count:,} entries; "
+                f"the limit is {MAX_ENTRIES:,} a document."
+            )
+        entries: Entries = {}
+        room = MAX_DOCUMENT_BYTES
+        for level in range(len(matches) + 1):
+            walked = paths.sort_keys(document, self._order[level:])
+            wide = bool(walked) and matches[level] != walked[:1]
+            elements = msgpack.packb(matches[level]) if wide else b""
+            for fixed in product(*matches[:level]):
+                key = b"".join((array_runs(level)[wide], *fixed, *walked))
+                room -= len(key) + len(elements)
+                if len(key) > MAX_KEY_BYTES:
+                    raise self._too_long(len(key))
+                if room < 0:
+                    raise Unindexable(f"Its entries take more than {MAX_DOCUMENT_BYTES >> 20} MiB.")
+                entries[key] = elements
+        return entries
+
+    def _too_long(self, size: int) -> Unindexable:
+        return Unindexable(
+            f"Its sort key on {', '.join(self._names)} is {size:,} bytes; "
+            f"the limit is {MAX_KEY_BYTES:,}."
+        )

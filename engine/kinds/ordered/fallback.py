@@ -1,0 +1,132 @@
+"""Answers an ordered query from MongoDB itself, with the keys that the index would give."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from bson.raw_bson import RawBSONDocument
+from pymongo.collection import Collection
+
+from engine.config.template import DELETED_FIELD
+from engine.errors import Unavailable
+from engine.kinds.ordered.request import Filter
+from engine.kinds.ordered.store import Hit
+from engine.kinds.ordered.template import SortField
+from engine.source.lookup import projection
+from engine.values import paths, raw, sortkey
+from engine.values.raw import Value
+from engine.values.sortkey import Rank
+
+MAX_DOCUMENTS = 500
+_MAX_READ = 50_000
+_MAX_TIME_MS = 10_000
+
+# Ranks within which MongoDB's $lt and $gt agree with its sort, whatever else the field holds.
+_COMPARABLE = frozenset(Rank) - {
+    Rank.MIN_KEY, Rank.UNDEFINED, Rank.ARRAY, Rank.REGEX, Rank.MAX_KEY
+}  # fmt: skip
+
+Clause = dict[str, Any]
+
+
+def conditions(filters: Sequence[Filter], *, include_deleted: bool) -> list[Clause]:
+    """A value always stands behind an operator, so one that looks like an operator is a value."""
+    clauses: list[Clause] = [] if include_deleted else [{DELETED_FIELD: {"$ne": True}}]
+    for each in filters:
+        if each.op == "prefix":
+            pattern = "^" + re.escape(each.value).replace("\0", r"\x00")
+            clauses.append({each.field: {"$regex": pattern}})
+        else:
+            clauses.append(_compare(each.field, each.op, each.raw_value))
+    return clauses
+
+
+def find(
+    collection: Collection[RawBSONDocument],
+    clauses: Sequence[Clause],
+    order: Sequence[SortField],
+    after: tuple[bytes, Sequence[Value]] | None,
+    limit: int,
+) -> list[Hit]:
+    """The next documents in `order`, which ends with `_id`. `after` is a key and its values."""
+    if after and (earlier := list(_surely_not_after(order, after[1]))):
+        clauses = [*clauses, {"$nor": earlier}]
+    sort: dict[str, int] = {}
+    for each in order:
+        sort.setdefault(each.field, -1 if each.descending else 1)
+    walks = [(each.path, each.descending) for each in order]
+    reach = limit
+    while True:
+        hits, read = [], 0
+        for document in collection.find(
+            {"$and": list(clauses)} if clauses else {},
+            projection(each.field.partition(".")[0] for each in order),
+            sort=list(sort.items()),
+            limit=reach,
+            collation={"locale": "simple"},
+            max_time_ms=_MAX_TIME_MS,
+            allow_disk_use=True,
+        ):
+            read += 1
+            fields = raw.fields(bytes(document.raw))
+            key = b"".join(paths.sort_keys(fields, walks))
+            if not after or key > after[0]:
+                hits.append((key, fields[b"_id"]))
+                if len(hits) == limit:
+                    return hits
+        if read < reach:
+            return hits
+        if reach >= _MAX_READ:
+            raise Unavailable(
+                "MongoDB cannot be paged this far without the index.", "Try again once it is ready."
+            )
+        reach = min(max(reach * 4, 100), _MAX_READ)
+
+
+def _surely_not_after(order: Sequence[SortField], values: Sequence[Value]) -> Iterator[Clause]:
+    """Conditions that each prove a document to be on an earlier page.
+
+    MongoDB has no "after this key" across types and arrays. But one element that sorts before the
+    cursor puts its whole document there, so earlier pages can be ruled out. A case left out here
+    only costs reading: the caller compares real keys.
+    """
+    ties: list[Clause] = []
+    roots: set[bytes] = set()
+    for field, value in zip(order, values, strict=True):
+        name, path = field.field, field.path
+        if any(part.isdigit() for part in path):
+            return
+        if path[0] in roots:  # under one array, MongoDB sorts by fields of the same element
+            parts = name.split(".")
+            parents = (".".join(parts[:depth]) for depth in range(1, len(parts) + 1))
+            ties += [{parent: {"$not": {"$type": raw.ARRAY}}} for parent in parents]
+        roots.add(path[0])
+        for clause in _earlier(name, value, descending=field.descending):
+            yield {"$and": [*ties, clause]}
+        if sortkey.RANK_OF_TYPE[value[0]] not in _COMPARABLE:
+            return
+        ties.append(_compare(name, "eq", value))
+        if value[0] == raw.NULL:
+            ties.append({name: {"$not": {"$type": raw.UNDEFINED}}})
+    yield {"$and": ties}
+
+
+def _earlier(name: str, value: Value, *, descending: bool) -> Iterator[Clause]:
+    rank = sortkey.RANK_OF_TYPE[value[0]]
+    types = [
+        -1 if kind == raw.MIN_KEY else kind
+        for kind, other in sortkey.RANK_OF_TYPE.items()
+        if kind != raw.ARRAY and (other > rank if descending else other < rank)
+    ]
+    if types:
+        yield {name: {"$type": types}}
+    if not descending and rank > Rank.NULL:
+        yield {name: None}  # missing
+    if rank in _COMPARABLE:
+        yield _compare(name, "gt" if descending else "lt", value)
+    if rank == Rank.NUMBER and descending == (sortkey.encode(value) == sortkey.NAN):
+        yield {name: {"$gte": float("-inf")} if descending else {"$eq": float("nan")}}
+
+
+def _compare(name: str, op: str, value: Value) -> Clause:
+    return {name: RawBSONDocument(raw.document([(f"${op}".encode(), value)]))}

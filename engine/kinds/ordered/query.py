@@ -1,0 +1,79 @@
+"""One ordered search, answered from the index or from the source."""
+
+from collections.abc import Sequence
+
+from engine.config.template import Definition
+from engine.contract.base import parse_request
+from engine.kinds.base import Body, NotReady, Query
+from engine.kinds.ordered import cursor, fallback
+from engine.kinds.ordered.bounds import interval
+from engine.kinds.ordered.entries import match_key
+from engine.kinds.ordered.plan import choose
+from engine.kinds.ordered.request import OrderedRequest
+from engine.kinds.ordered.store import Hit, OrderedStore
+from engine.source.client import Client, committed
+from engine.values import raw, sortkey
+
+
+class OrderedQuery(Query[OrderedStore]):
+    def __init__(self, body: Body, definitions: Sequence[Definition]) -> None:
+        self._request = request = parse_request(OrderedRequest, body)
+        self._plan = plan = choose(request, definitions)
+        self.definition = plan.definition
+        self.collection = request.collection
+        self._fixed = [
+            sortkey.invert(key) if field.descending else key
+            for field, key in ((field, match_key(each.raw_value)) for field, each in plan.fixed)
+        ]
+        self._prefix = cursor.IN_INDEX_ORDER + b"".join(self._fixed)
+        self._ranges = [
+            interval(each, descending=plan.walked[0].descending) for each in plan.ranges
+        ]
+        self._after = cursor.from_text(request.start_after or "")
+        sorted_by = {each.field for each in request.order_by}
+        self._fixed_and_sorted = [
+            level for level, (field, _) in enumerate(plan.fixed) if field.field in sorted_by
+        ]
+
+    def run(self, store: OrderedStore) -> Body:
+        request, plan = self._request, self._plan
+        if any(each.op != "eq" and each.raw_value[0] == raw.ARRAY for each in plan.ranges):
+            raise NotReady("A range whose bound is an array is answered by MongoDB.")
+        if self._after.startswith(cursor.IN_SOURCE_ORDER) or any(
+            store.has_arrays(request.collection, level) for level in self._fixed_and_sorted
+        ):
+            raise NotReady("A sort on an array that a filter also fixes is answered by MongoDB.")
+        if self._after:
+            cursor.values_in(self._after, self._prefix, plan.walked)
+        after = self._after[len(self._prefix) :]
+        hits = store.find(request.collection, self._fixed, self._ranges, after, request.limit + 1)
+        return _page(hits, self._prefix, request.limit, "index")
+
+    def fall_back(self, client: Client, why: NotReady) -> Body:
+        request, order, prefix = self._request, self._plan.walked, self._prefix
+        if self._fixed_and_sorted and not self._after.startswith(cursor.IN_INDEX_ORDER):
+            asked = {each.field for each in request.order_by}
+            order = [*request.order_by, *(each for each in order if each.field not in asked)]
+            prefix = cursor.IN_SOURCE_ORDER
+        after = None
+        if self._after:
+            after = self._after[len(prefix) :], cursor.values_in(self._after, prefix, order)
+        limit = min(request.limit, fallback.MAX_DOCUMENTS)
+        clauses = fallback.conditions(
+            request.filters, include_deleted=self.definition.template.include_deleted
+        )
+        collection = committed(client, request.database, request.collection)
+        hits = fallback.find(collection, clauses, order, after, limit + 1)
+        return _page(hits, prefix, limit, "fallback") | {"reason": why.message}
+
+
+def _page(hits: Sequence[Hit], prefix: bytes, limit: int, served_by: str) -> Body:
+    """`hits` holds one more than `limit` if there is a next page."""
+    page = hits[:limit]
+    ids = raw.to_python(raw.array_of([id_value for _, id_value in page]))
+    keys = [cursor.to_text(prefix + key) for key, _ in page]
+    return {
+        "refs": [{"id": id_, "orderKey": key} for id_, key in zip(ids, keys, strict=True)],
+        "next": keys[-1] if len(hits) > limit else None,
+        "servedBy": served_by,
+    }

@@ -1,0 +1,1 @@
+"""Answers searches, from an index where one is usable."""

@@ -1,0 +1,111 @@
+"""Sends a search to its shard, or past it when the shard may not answer."""
+
+import threading
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from pymongo.errors import PyMongoError
+
+from engine.config.template import Definition
+from engine.contract.status import ShardState
+from engine.errors import BadRequest, DeskError, NotFound, Unavailable, suggest
+from engine.kinds.base import Body, NotReady, Query
+from engine.kinds.registry import DEFAULT_KIND, KINDS
+from engine.query.figures import Figures, Outcome
+from engine.shards.health import Assessor, Health
+from engine.shards.shard import Shard
+from engine.shards.shardset import ShardSet
+from engine.source.diagnosis import explain
+from engine.source.source import Source
+from engine.storage.table import Damaged, TableClosed
+
+_FALLBACKS_AT_ONCE = 4  # an outage must not turn our read load into production's
+
+
+class Router:
+    def __init__(
+        self, databases: Sequence[str], shards: ShardSet, assessor: Assessor, source: Source
+    ) -> None:
+        self.figures = Figures()
+        self._databases = databases
+        self._shards = shards
+        self._assessor = assessor
+        self._source = source
+        self._fallbacks = threading.Semaphore(_FALLBACKS_AT_ONCE)
+
+    def search(self, body: Body) -> tuple[Body | DeskError, ShardState]:
+        """The answer, or why the chosen shard has none, and that shard's status."""
+        started = time.perf_counter()
+        outcome: Outcome = "miss"
+        try:
+            query = self._bind(body)
+            shard = self._shards.of(query.definition)
+            health = self._assessor.assess(shard)
+            try:
+                try:
+                    answer, outcome = self._from_index(query, shard, health), "hit"
+                except NotReady as why:
+                    answer, outcome = self._from_source(query, why), "fallback"
+            except Unavailable as error:
+                return error, health.state
+            return answer | {"index": query.definition.name}, health.state
+        finally:
+            self.figures.record(outcome, time.perf_counter() - started)
+
+    def _bind(self, body: Body) -> Query[Any]:
+        database, index = body.get("database"), body.get("index")
+        if not isinstance(database, str):
+            raise BadRequest("database is required, as text.", suggest("", self._databases))
+        if database not in self._databases:
+            raise NotFound(
+                f"Database '{database[:80]}' is not followed.",
+                suggest(database[:80], self._databases),
+                code="unknown_database",
+            )
+        definitions: list[Definition]
+        if index is None:
+            kind = DEFAULT_KIND
+            every = (shard.definition for shard in self._shards)
+            definitions = [each for each in every if each.template.kind == kind]
+        else:
+            definitions = [self._shards.named(str(index)[:80], database)[0].definition]
+            kind = definitions[0].template.kind
+        query = KINDS[kind].query(body, definitions)
+        if query.collection and (why := self._source.obstacle(query.definition, query.collection)):
+            raise BadRequest(why, code="not_followed")
+        return query
+
+    def _from_index(self, query: Query[Any], shard: Shard, health: Health) -> Body:
+        generation = health.generation
+        title = f"Index {shard.definition.label}"
+        if generation is None or not health.serving:
+            hint = "Try again once it is healthy; `indexdesk status` shows its progress."
+            raise NotReady(f"{title} is not ready. {health.reason}", hint)
+        try:
+            with generation.table.lock:
+                state = generation.state
+                if query.collection in state.unscanned or (
+                    state.unscanned and not query.collection
+                ):
+                    raise NotReady(f"{title} is not ready: it is following a drop or rename.")
+                answer = query.run(generation.store)
+        except TableClosed:
+            if shard.serving is generation:
+                raise
+            return self._from_index(query, shard, self._assessor.assess(shard))  # it was swapped
+        except Damaged as error:
+            shard.retire(generation, error.message)
+            raise NotReady(f"{title} is not ready. {error.message}") from None
+        return answer | ({"deadLetters": state.dead_letters} if state.dead_letters else {})
+
+    def _from_source(self, query: Query[Any], why: NotReady) -> Body:
+        if not self._fallbacks.acquire(timeout=5):
+            raise NotReady(f"{why.message} Too many searches are waiting on MongoDB.", why.hint)
+        try:
+            return query.fall_back(self._source.client, why)
+        except PyMongoError as error:
+            problem = self._source.monitor.problem or explain(error, self._source.monitor.uri)
+            raise NotReady(f"{why.message} {problem.message}", problem.hint) from None
+        finally:
+            self._fallbacks.release()

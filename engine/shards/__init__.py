@@ -1,0 +1,1 @@
+"""The one lifecycle that every kind shares: shards, their generations, and keeping them current."""

@@ -1,0 +1,34 @@
+"""Which generation of a shard serves. Replacing this file is the swap."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Self
+
+from engine.errors import require_format
+from engine.files import write_atomically
+from engine.storage.table import Damaged
+
+FORMAT = 1
+_NAME = "manifest.json"
+
+
+@dataclass(frozen=True)
+class Manifest:
+    serving: int | None = None
+    last: int = 0  # the highest number that has served
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        path = folder / _NAME
+        try:
+            values = json.loads(path.read_text(encoding="utf-8"))
+            require_format(str(path), values.pop("format"), FORMAT)
+            return cls(**values)
+        except FileNotFoundError:
+            return cls()
+        except (OSError, ValueError, TypeError, LookupError, AttributeError) as error:
+            raise Damaged(f"The file {path} is damaged ({error}).") from None
+
+    def write(self, folder: Path) -> None:
+        write_atomically(folder / _NAME, json.dumps({"format": FORMAT, **asdict(self)}) + "\n")

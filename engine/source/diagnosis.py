@@ -1,0 +1,119 @@
+"""Turns a driver error into its cause and its remedy."""
+
+from typing import Any
+from urllib.parse import parse_qsl, urlencode
+
+from pydantic import SecretStr
+from pymongo import MongoClient
+from pymongo.errors import (
+    ConfigurationError,
+    OperationFailure,
+    PyMongoError,
+    ServerSelectionTimeoutError,
+)
+
+from engine.config.uri import address
+from engine.errors import Unavailable
+from engine.redact import redact
+
+UNAUTHORIZED = 13
+_AUTHENTICATION_FAILED = 18
+_STANDALONE = 40573
+_NOT_FOR_A_DIRECT_PROBE = ("replicaset", "directconnection", "authmechanism", "authsource")
+
+
+class Unreachable(Unavailable):
+    """May pass by itself."""
+
+    code = "source_unreachable"
+
+
+class Refused(Unavailable):
+    """Will last until somebody changes the server or the settings."""
+
+    code = "source_refused"
+
+
+def standalone() -> Refused:
+    return Refused(
+        "This MongoDB is a standalone server, which has no change stream.",
+        "Make it a replica set (one node is enough): start mongod with --replSet rs0, "
+        "then run rs.initiate() once.",
+    )
+
+
+def explain(error: PyMongoError, uri: SecretStr) -> Unreachable | Refused:
+    where = address(uri.get_secret_value())
+    detail = _detail(error)
+    if isinstance(error, OperationFailure):
+        if error.code == _AUTHENTICATION_FAILED:
+            return Refused(
+                f"MongoDB at {where} refused the user name or password.",
+                "Check both, and that authSource names the database that holds the user.",
+            )
+        if error.code == UNAUTHORIZED:
+            return Refused(
+                f"MongoDB does not allow this: {detail.partition(' to execute')[0]}.",
+                "Connect as a user with the `read` role on the source database, or with "
+                "`readAnyDatabase` to follow several.",
+            )
+        if error.code == _STANDALONE:
+            return standalone()
+        return Unreachable(f"MongoDB answered with error {error.code}: {detail}.")
+    if isinstance(error, ConfigurationError):
+        return Refused(f"{where} cannot be used: {detail}.", "Check the connection string.")
+    if "CERTIFICATE_VERIFY_FAILED" in detail:
+        return Refused(
+            f"The TLS certificate of {where} is not trusted: {detail}.",
+            "Point tlsCAFile at the authority that signed it, and use a host name that it lists.",
+        )
+    if isinstance(error, ServerSelectionTimeoutError) and (found := _ask_seed(uri, where)):
+        return found
+    return Unreachable(
+        f"MongoDB at {where} does not answer ({detail}).",
+        "Check that it is running, and the host, port, TLS setting and network.",
+    )
+
+
+def _detail(error: PyMongoError) -> str:
+    text = str(error)
+    for noise in (", full error", " (configured timeouts", ", Timeout: "):
+        text = text.partition(noise)[0]
+    return redact(text)[:300].rstrip(".")
+
+
+def _ask_seed(uri: SecretStr, hosts: str) -> Unreachable | Refused | None:
+    """The driver found no primary. Ask the first host, alone, what it is."""
+    text = uri.get_secret_value()
+    if text.startswith("mongodb+srv"):
+        return None
+    options = parse_qsl(text.rpartition("@")[2].partition("?")[2])
+    wanted = next((value for key, value in options if key.lower() == "replicaset"), None)
+    kept = [pair for pair in options if not pair[0].lower().startswith(_NOT_FOR_A_DIRECT_PROBE)]
+    seed = hosts.split(",")[0]
+    try:
+        with MongoClient[dict[str, Any]](
+            f"mongodb://{seed}/?{urlencode(kept)}", directConnection=True, timeoutMS=1000
+        ) as direct:
+            hello = direct.admin.command("hello")
+    except (PyMongoError, OSError, ValueError):
+        return None
+    if hello.get("isreplicaset"):
+        return Refused(f"The replica set at {seed} is not initiated.", "Run rs.initiate() on it.")
+    if "setName" not in hello:
+        return None if hello.get("msg") == "isdbgrid" else standalone()
+    if wanted and wanted != hello["setName"]:
+        return Refused(
+            f"{seed} belongs to replica set '{hello['setName']}', not '{wanted}'.",
+            f"Use replicaSet={hello['setName']} in the connection string.",
+        )
+    if hello.get("primary") and hello["primary"] not in hosts.split(","):
+        return Unreachable(
+            f"{seed} answers, but its replica set names {hello['primary']} as primary, "
+            "which cannot be reached from here.",
+            "Add directConnection=true to the connection string, or make that name resolve.",
+        )
+    return Unreachable(
+        f"Replica set '{hello['setName']}' has no primary.",
+        "Wait for the election, or bring a majority of its members back.",
+    )

@@ -1,0 +1,85 @@
+"""Reads the present state of documents by `_id`, a batch at a time."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from bson.raw_bson import RawBSONDocument
+
+from engine.buffer.events import cluster_time_of
+from engine.source.client import Client, committed, session_after
+from engine.source.interest import Interest
+from engine.source.stream import Arrival
+from engine.values import raw, sortkey
+from engine.values.raw import Value
+
+_MAX_BYTES = 32 << 20
+
+
+def projection(names: Iterable[str]) -> dict[str, int]:
+    return dict.fromkeys(["_id", *names], 1)
+
+
+def find_by_ids(
+    client: Client,
+    namespace: tuple[str, str],
+    ids: Iterable[Value],
+    names: Iterable[str],
+    after: int,
+) -> Iterator[tuple[bytes, bytes]]:
+    """The key of each `_id` that exists, and its document, as of cluster time `after` or later."""
+    wanted = RawBSONDocument(raw.document([(b"$in", raw.array_of(ids))]))
+    with (
+        session_after(client, after) as session,
+        committed(client, *namespace).find_raw_batches(
+            {"_id": wanted}, projection(names), session=session, batch_size=100_000
+        ) as cursor,
+    ):
+        for batch in cursor:
+            for document in raw.split(bytes(batch)):  # type: ignore[arg-type]
+                yield sortkey.encode(raw.fields(document)[b"_id"]), document
+
+
+def complete(
+    client: Client, interest: Interest, arrivals: Sequence[Arrival]
+) -> Iterator[Sequence[Arrival]]:
+    """Fill in the documents of updates, and yield the arrivals in runs that fit in memory.
+
+    A document may be newer than its event, or gone. Either way a later event follows for it, so
+    shards still end at the source's state.
+    """
+    if _fill(client, interest, arrivals):
+        yield arrivals
+        return
+    middle = len(arrivals) // 2
+    for half in (arrivals[:middle], arrivals[middle:]):
+        for run in complete(client, interest, half):
+            yield run
+            for arrival in run:  # it is stored by now, so let go of its document
+                arrival.event.body = b""
+
+
+def _fill(client: Client, interest: Interest, arrivals: Sequence[Arrival]) -> bool:
+    """False if the documents are too large to hold at once."""
+    waiting: dict[tuple[str, str], dict[bytes, list[Arrival]]] = {}
+    for arrival in arrivals:
+        if arrival.incomplete:
+            event = arrival.event
+            by_id = waiting.setdefault((event.database, event.collection), {})
+            by_id.setdefault(sortkey.encode(event.id), []).append(arrival)
+    found: list[tuple[list[Arrival], bytes]] = []
+    size = 0
+    for namespace, by_id in waiting.items():
+        selection = interest.selection(*namespace)
+        assert selection is not None
+        ids = [group[0].event.id for group in by_id.values()]
+        after = cluster_time_of(arrivals[-1].event.key)
+        for key, document in find_by_ids(client, namespace, ids, selection.names, after):
+            # Under a collation the server may match an `_id` that only compares equal.
+            if group := by_id.get(key):
+                found.append((group, selection.apply(document)))
+                size += len(document) * len(group)
+                if size > _MAX_BYTES and len(arrivals) > 1:
+                    return False
+    for group, body in found:
+        for arrival in group:
+            arrival.event.body = body
+    return True

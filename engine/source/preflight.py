@@ -1,0 +1,81 @@
+"""Checks that a deployment can be followed, without starting an engine."""
+
+from collections.abc import Iterator, Sequence
+
+from pymongo.errors import PyMongoError
+
+from engine.config.settings import SourceSettings
+from engine.config.template import Definition
+from engine.config.uri import address
+from engine.contract.checks import Check
+from engine.errors import DeskError, suggest
+from engine.source.catalog import list_matching
+from engine.source.client import Client, committed, connect, connect_raw
+from engine.source.diagnosis import explain
+from engine.source.interest import Interest
+from engine.source.monitor import oplog_start, probe
+from engine.source.stream import watch
+
+_OLDEST_VERSION = [5, 0]
+
+
+def check_source(source: SourceSettings, definitions: Sequence[Definition]) -> list[Check]:
+    """Each check in turn, up to the first that the rest depend on and that fails."""
+    checks: list[Check] = []
+    name = "connection"
+    try:
+        with connect(source.uri) as client:
+            reading = probe(client)
+            checks += _server(client, source, reading.replica_set)
+            name = "change stream"
+            with connect_raw(source.uri) as raw_client:
+                watch(raw_client, Interest(source.databases, definitions), []).close()
+            checks.append(Check.passed(name, f"May follow {', '.join(source.databases)}."))
+            checks.append(_oplog(client, reading.server_time))
+            for definition in definitions:
+                name = f"index {definition.label}"
+                checks += _collections(client, name, definition)
+    except PyMongoError as error:
+        checks.append(Check.failed(name, explain(error, source.uri)))
+    except DeskError as error:
+        checks.append(Check.failed(name, error))
+    return checks
+
+
+def _server(client: Client, source: SourceSettings, replica_set: str) -> Iterator[Check]:
+    info = client.server_info()
+    shape = f"replica set {replica_set}" if replica_set else "a sharded cluster"
+    where = address(source.uri.get_secret_value())
+    yield Check.passed("connection", f"MongoDB {info['version']} at {where}, {shape}.")
+    if info["versionArray"][:2] < _OLDEST_VERSION:
+        raise DeskError(f"MongoDB {info['version']} is too old.", "Upgrade it to 5.0 or later.")
+
+
+def _oplog(client: Client, now: float) -> Check:
+    start = oplog_start(client)
+    if start is None:
+        return Check.warning(
+            "oplog window",
+            "Unavailable: this user may not read the oplog.",
+            "Indexing works without it. Grant `read` on `local` to see how far back it reaches.",
+        )
+    return Check.passed("oplog window", f"Reaches back {(now - start) / 3600:.1f} hours.")
+
+
+def _collections(client: Client, name: str, definition: Definition) -> Iterator[Check]:
+    listed = list_matching(client, [definition])
+    usable = [each for each in listed if not each.obstacle]
+    for each in listed:
+        if each.obstacle:
+            yield Check.failed(name, DeskError(each.obstacle))
+    if usable:
+        committed(client, definition.database, usable[0].name).find_one({}, {"_id": 1})
+        yield Check.passed(name, f"Matches {len(usable)} collection{'s' * (len(usable) > 1)}.")
+    elif not listed:
+        pattern = definition.template.collection_pattern
+        existing = client[definition.database].list_collection_names()
+        yield Check.warning(
+            name,
+            f"No collection matches '{pattern}' yet; one created later will be indexed.",
+            suggest(pattern, existing),
+        )

@@ -1,0 +1,76 @@
+"""How far the buffer is behind the source, on the server's clock."""
+
+import json
+import threading
+from collections import deque
+from datetime import UTC, datetime
+from pathlib import Path
+
+import bson
+
+from engine.buffer.buffer import FORMAT, EventBuffer
+from engine.files import write_atomically
+from engine.source.monitor import Monitor, Reading
+
+_GRACE = 0.75  # the stream needs one round trip to confirm that it has passed a reading
+
+
+class Progress:
+    """The stream is current once it has passed what the source last said it had written.
+
+    An empty batch proves nothing: the server also sends those while it skips over a backlog.
+    """
+
+    def __init__(self, monitor: Monitor, buffer: EventBuffer) -> None:
+        self._monitor = monitor
+        self._lock = threading.Lock()
+        self._unpassed: deque[Reading] = deque(maxlen=3600)
+        self._current_at = float(buffer.marker.time >> 32) if buffer.marker else None
+        self.through = 0  # every change up to this cluster time is in the buffer
+        self.following = False
+        self.oldest_pending: float | None = None
+        monitor.on_reading.append(self._note)
+
+    def reached(self, server_time: float) -> None:
+        """Every change older than this is in the buffer."""
+        self._current_at = max(self._current_at or 0, server_time)
+
+    def advance(self, through: int) -> None:
+        with self._lock:
+            self.through = through
+            self._pass_readings()
+
+    def lag(self) -> float | None:
+        """The age of the oldest change that may be missing from the buffer; None if unknown."""
+        monitor = self._monitor
+        if monitor.reading is None or self._current_at is None:
+            return None
+        now = monitor.now()
+        with self._lock:
+            overdue = bool(self._unpassed) and self._unpassed[0].age > _GRACE
+        if overdue or not (self.following and monitor.fresh and monitor.problem is None):
+            return max(0.0, now - self._current_at)
+        pending = self.oldest_pending
+        return max(0.0, now - pending) if pending else 0.0
+
+    def _note(self, reading: Reading) -> None:
+        with self._lock:
+            self._unpassed.append(reading)
+            self._pass_readings()
+
+    def _pass_readings(self) -> None:
+        while self._unpassed and self._unpassed[0].last_write <= self.through:
+            self.reached(self._unpassed.popleft().server_time)
+
+
+def write_marker_copy(path: Path, buffer: EventBuffer) -> None:
+    """A copy for people and scripts to read. The engine resumes from the buffer's own marker."""
+    if marker := buffer.marker:
+        copy = {
+            "format": FORMAT,
+            "time": datetime.fromtimestamp(marker.time >> 32, UTC).isoformat(),
+            "clusterTime": {"t": marker.time >> 32, "i": marker.time & 0xFFFFFFFF},
+            "resumeToken": bson.decode(marker.token)["_data"] if marker.token else None,
+            "lastKey": buffer.head.key.decode() or None,
+        }
+        write_atomically(path, json.dumps(copy, indent=2) + "\n")

@@ -1,0 +1,1 @@
+"""What the engine says about itself: status, history, metrics, logs and `sync`."""

@@ -1,0 +1,1 @@
+"""Ordered byte tables with atomic writes, on disk or in memory."""

@@ -1,0 +1,179 @@
+"""A table in RocksDB."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import cast
+
+from rocksdict import (
+    BlockBasedOptions,
+    Cache,
+    DBCompressionType,
+    Options,
+    Rdict,
+    ReadOptions,
+    WriteBatch,
+    WriteBufferManager,
+    WriteOptions,
+)
+
+from engine.files import make_private_folder
+from engine.storage.table import (
+    PAGE_BYTES,
+    Damaged,
+    Row,
+    StorageError,
+    Table,
+    TableClosed,
+    Writes,
+)
+
+_CACHE_BYTES = 64 << 20
+_MEMTABLE_BYTES = 16 << 20
+_ALL_MEMTABLES_BYTES = 128 << 20
+_SIGNS_OF_DAMAGE = re.compile(r"Corruption|No such file|NotFound|does not exist|exists but|EOF")
+_OWN_FILES = re.compile(
+    r"\d+\.(log|sst|dbtmp)|(MANIFEST|OPTIONS)-.*|CURRENT|IDENTITY|LOCK|LOG.*|rocksdict-config.json"
+)
+
+
+@cache
+def _shared_memory() -> tuple[Cache, WriteBufferManager]:
+    """One budget for all tables, so that memory does not grow with the number of shards."""
+    return Cache(_CACHE_BYTES), WriteBufferManager(_ALL_MEMTABLES_BYTES, False)
+
+
+def _options(*, create: bool) -> Options:
+    block_cache, memtables = _shared_memory()
+    blocks = BlockBasedOptions()
+    blocks.set_block_cache(block_cache)
+    blocks.set_bloom_filter(10, False)
+    options = Options(raw_mode=True)
+    options.create_if_missing(create)
+    options.set_block_based_table_factory(blocks)
+    options.set_write_buffer_manager(memtables)
+    options.set_write_buffer_size(_MEMTABLE_BYTES)
+    options.set_max_write_buffer_number(3)
+    options.set_arena_block_size(256 << 10)
+    options.set_memtable_prefix_bloom_ratio(0.05)
+    options.set_memtable_whole_key_filtering(True)
+    options.set_compression_type(DBCompressionType.lz4())
+    options.set_manifest_preallocation_size(64 << 10)
+    options.set_max_total_wal_size(_MEMTABLE_BYTES * 2)
+    options.set_keep_log_file_num(2)
+    options.set_max_log_file_size(1 << 20)
+    options.set_stats_dump_period_sec(0)
+    return options
+
+
+class RocksTable(Table):
+    """No iterator outlives a call: a live one would keep the folder locked after `close`."""
+
+    def __init__(self, path: Path, *, create: bool) -> None:
+        super().__init__()
+        self._path = path
+        if create:
+            make_private_folder(path)
+        with self._errors():
+            self._db: Rdict | None = Rdict(str(path), _options(create=create))
+
+    @staticmethod
+    def destroy(path: Path) -> None:
+        """Remove RocksDB's files, and nothing else that a user may keep in the folder."""
+        for file in path.iterdir():
+            if _OWN_FILES.fullmatch(file.name):
+                file.unlink()
+
+    def get_many(self, keys: list[bytes]) -> list[bytes | None]:
+        with self._using() as db:
+            return cast("list[bytes | None]", db.get(list(keys)))
+
+    def scan(
+        self,
+        start: bytes,
+        stop: bytes,
+        limit: int,
+        *,
+        reverse: bool = False,
+        max_bytes: int = PAGE_BYTES,
+    ) -> list[Row]:
+        found: list[Row] = []
+        options = ReadOptions()
+        options.set_iterate_upper_bound(stop)  # rocksdict's lower bound sets the upper one
+        with self._using() as db:
+            cursor = db.iter(options)
+            try:
+                if reverse:
+                    cursor.seek_to_last()
+                else:
+                    cursor.seek(start)
+                while cursor.valid() and (key := cursor.key()) >= start:
+                    value = cursor.value()
+                    found.append((key, value))
+                    max_bytes -= len(key) + len(value)
+                    if len(found) >= limit or max_bytes <= 0:
+                        break
+                    cursor.prev() if reverse else cursor.next()
+                cursor.status()  # a read error looks like the end of the data until this is asked
+            finally:
+                del cursor
+        return found
+
+    def write(
+        self, writes: Writes, *, clear: tuple[bytes, bytes] | None = None, sync: bool = False
+    ) -> None:
+        batch = WriteBatch(raw_mode=True)
+        if clear:
+            batch.delete_range(*clear)
+        for key, value in writes.items():
+            if value is None:
+                batch.delete(key)
+            else:
+                batch.put(key, value)
+        options = WriteOptions()
+        options.sync = sync
+        with self._using() as db:
+            db.write(batch, options)
+
+    def reclaim(self, start: bytes, stop: bytes) -> None:
+        """Give the disk space of a cleared range back now."""
+        with self._using() as db:
+            db.compact_range(start, stop)
+
+    def disk_bytes(self) -> int:
+        total = 0
+        with suppress(FileNotFoundError):
+            for file in self._path.iterdir():
+                with suppress(FileNotFoundError):  # compaction removes files as we count
+                    total += file.stat().st_size
+        return total
+
+    def close(self) -> None:
+        with self.lock:
+            db, self._db = self._db, None
+            if db is not None:
+                # Closing flushes, which a failed disk refuses. The log already holds every write.
+                with suppress(Exception):
+                    db.close()
+
+    @contextmanager
+    def _using(self) -> Iterator[Rdict]:
+        with self.lock:
+            if self._db is None:
+                raise TableClosed
+            with self._errors():
+                yield self._db
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # rocksdict raises nothing more specific
+            if _SIGNS_OF_DAMAGE.search(str(error)):
+                raise Damaged(f"The files in {self._path} are damaged ({error}).") from error
+            raise StorageError(
+                f"The store in {self._path} failed ({error}).",
+                "Check the disk's free space and the folder's permissions.",
+            ) from error

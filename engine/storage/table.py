@@ -1,0 +1,83 @@
+"""The table that the buffer and every generation keep their rows in."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+from engine.errors import Unavailable
+
+Row = tuple[bytes, bytes]
+Writes = dict[bytes, bytes | None]  # None deletes the key
+
+PAGE_BYTES = 8 << 20
+
+
+class TableClosed(Unavailable):
+    code = "closed"
+
+    def __init__(self) -> None:
+        super().__init__("The store was closed while it was being used.", "Try again.")
+
+
+class StorageError(Unavailable):
+    code = "storage_failed"
+
+
+class Damaged(StorageError):
+    code = "damaged"
+
+
+def successor(prefix: bytes) -> bytes:
+    """The least key above every key that starts with `prefix`, which is not all 0xFF."""
+    stem = prefix.rstrip(b"\xff")
+    return stem[:-1] + bytes([stem[-1] + 1])
+
+
+class Table(ABC):
+    """Each call is atomic. Hold `lock` to see one state across several calls."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+
+    @abstractmethod
+    def get_many(self, keys: list[bytes]) -> list[bytes | None]: ...
+
+    @abstractmethod
+    def scan(
+        self,
+        start: bytes,
+        stop: bytes,
+        limit: int,
+        *,
+        reverse: bool = False,
+        max_bytes: int = PAGE_BYTES,
+    ) -> list[Row]:
+        """Rows with start <= key < stop. Ends early with the row that passes `max_bytes`."""
+
+    @abstractmethod
+    def write(
+        self, writes: Writes, *, clear: tuple[bytes, bytes] | None = None, sync: bool = False
+    ) -> None:
+        """Delete the range `clear`, then apply `writes`. With `sync`, it survives a power cut."""
+
+    @abstractmethod
+    def disk_bytes(self) -> int: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def get(self, key: bytes) -> bytes | None:
+        return self.get_many([key])[0]
+
+    def pages(self, start: bytes, stop: bytes, size: int = 1000) -> Iterator[list[Row]]:
+        """A range of any length, a page at a time. Writes may land between pages."""
+        while rows := self.scan(start, stop, size):
+            yield rows
+            start = rows[-1][0] + b"\0"
+
+    def walk(self, start: bytes, stop: bytes, size: int = 1000) -> Iterator[Row]:
+        for rows in self.pages(start, stop, size):
+            yield from rows
+
+    def has_prefix(self, prefix: bytes) -> bool:
+        return bool(self.scan(prefix, successor(prefix), 1))

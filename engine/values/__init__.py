@@ -1,0 +1,1 @@
+"""BSON values as MongoDB sees them: raw bytes, their order, and paths into documents."""

@@ -1,0 +1,86 @@
+"""What a dotted path finds in a document.
+
+MongoDB answers that in two ways once arrays are met. A filter tries every value along the path.
+A sort takes one: the least going up, the greatest going down.
+"""
+
+from collections.abc import Iterable, Sequence
+
+from engine.values import raw, sortkey
+from engine.values.raw import Fields, Value
+
+Path = tuple[bytes, ...]
+# A sort field on its way down: its place in the sort, what is left of its path, and if it descends.
+_Walk = tuple[int, Path, bool]
+
+
+def parse(dotted: str) -> Path:
+    return tuple(dotted.encode().split(b"."))
+
+
+def matched_values(document: Fields, path: Path) -> list[Value]:
+    """Every value that a filter on this path is tried against. A missing field is null."""
+    value = document.get(path[0], raw.NULL_VALUE)
+    rest = path[1:]
+    if not rest:
+        return [value, *raw.items(value)] if value[0] == raw.ARRAY else [value]
+    if value[0] == raw.OBJECT:
+        return matched_values(raw.members(value), rest)
+    return _matched_in_array(value, rest) if value[0] == raw.ARRAY else [raw.NULL_VALUE]
+
+
+def _matched_in_array(array: Value, path: Path) -> list[Value]:
+    found = []
+    for position, item in raw.elements(array, 1):
+        if item[0] == raw.OBJECT:
+            found += matched_values(raw.members(item), path)
+        if position != path[0]:
+            continue
+        if len(path) == 1:
+            found.append(item)
+        elif item[0] == raw.OBJECT:
+            found += matched_values(raw.members(item), path[1:])
+        elif item[0] == raw.ARRAY:
+            found += _matched_in_array(item, path[1:])
+    return found
+
+
+def sort_keys(document: Fields, order: Iterable[tuple[Path, bool]]) -> list[bytes]:
+    """The document's key for each (path, descending) of a sort, descending ones inverted."""
+    walks = [(place, path, descending) for place, (path, descending) in enumerate(order)]
+    return [key for _, key in _least(document, walks)]
+
+
+def _least(document: Fields, walks: Sequence[_Walk]) -> list[tuple[int, bytes]]:
+    by_name: dict[bytes, list[_Walk]] = {}
+    for place, path, descending in walks:
+        by_name.setdefault(path[0], []).append((place, path[1:], descending))
+    keys = []
+    for name, group in by_name.items():
+        keys += _least_in(document.get(name, raw.NULL_VALUE), group, unwind=True)
+    return sorted(keys)
+
+
+def _least_in(value: Value, walks: Sequence[_Walk], *, unwind: bool) -> list[tuple[int, bytes]]:
+    deeper = [walk for walk in walks if walk[1]]
+    if value[0] == raw.ARRAY:
+        items = raw.members(value)
+        keys = []
+        for place, path, descending in deeper:
+            if path[0] in items:
+                rest = [(place, path[1:], descending)]
+                keys += _least_in(items[path[0]], rest, unwind=len(path) > 1)
+        walks = [walk for walk in walks if not walk[1] or walk[1][0] not in items]
+        if unwind:
+            # Fields under one array are taken from the same element, so they compete as a tuple.
+            candidates = items.values() or [raw.UNDEFINED_VALUE]
+            return sorted(keys + min(_least_in(item, walks, unwind=False) for item in candidates))
+    elif value[0] == raw.OBJECT and deeper:
+        keys = _least(raw.members(value), deeper)
+        walks = [walk for walk in walks if not walk[1]]
+    else:
+        keys = []
+    for place, path, descending in walks:
+        key = sortkey.NULL if path else sortkey.encode(value)
+        keys.append((place, sortkey.invert(key) if descending else key))
+    return sorted(keys)

@@ -1,0 +1,113 @@
+"""Reads and builds BSON without decoding it.
+
+Decoding to Python loses what an exact index needs: `undefined` becomes null, a DBPointer becomes
+a DBRef, an object with `$ref` is reordered, and invalid UTF-8 raises. So a value stays bytes from
+the wire to the store: its BSON type byte, then its payload.
+"""
+
+import struct
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import bson
+from bson.codec_options import CodecOptions, DatetimeConversion
+
+Value = bytes
+Fields = dict[bytes, Value]
+
+DOUBLE, STRING, OBJECT, ARRAY, BINARY, UNDEFINED, OBJECT_ID, BOOL, DATE, NULL = range(1, 11)
+REGEX, DB_POINTER, CODE, SYMBOL, CODE_WITH_SCOPE, INT32, TIMESTAMP, INT64, DECIMAL = range(11, 20)
+MAX_KEY, MIN_KEY = 0x7F, 0xFF
+
+NULL_VALUE = bytes([NULL])
+UNDEFINED_VALUE = bytes([UNDEFINED])
+
+LENIENT: CodecOptions[dict[str, Any]] = CodecOptions(
+    datetime_conversion=DatetimeConversion.DATETIME_AUTO, unicode_decode_error_handler="replace"
+)
+
+_TYPE_BYTE = [bytes([number]) for number in range(256)]
+_FIXED_SIZE = {
+    DOUBLE: 8, UNDEFINED: 0, OBJECT_ID: 12, BOOL: 1, DATE: 8, NULL: 0, INT32: 4,
+    TIMESTAMP: 8, INT64: 8, DECIMAL: 16, MAX_KEY: 0, MIN_KEY: 0,
+}  # fmt: skip
+# The other types start with a length; this is what that length leaves out.
+_BEYOND_LENGTH = {
+    STRING: 4, OBJECT: 0, ARRAY: 0, BINARY: 5, DB_POINTER: 16, CODE: 4, SYMBOL: 4,
+    CODE_WITH_SCOPE: 0,
+}  # fmt: skip
+_length = struct.Struct("<i")
+_length_at = _length.unpack_from
+
+
+def elements(data: bytes, offset: int = 0) -> list[tuple[bytes, Value]]:
+    """The names and values, in order, of the document that starts at `offset`."""
+    found = []
+    position, end = offset + 4, len(data) - 1
+    while position < end:
+        kind = data[position]
+        start = data.index(0, position + 1) + 1
+        size = _FIXED_SIZE.get(kind)
+        if size is not None:
+            stop = start + size
+        elif kind == REGEX:
+            stop = data.index(0, data.index(0, start) + 1) + 1
+        else:
+            stop = start + _length_at(data, start)[0] + _BEYOND_LENGTH[kind]
+        found.append((data[position + 1 : start - 1], _TYPE_BYTE[kind] + data[start:stop]))
+        position = stop
+    return found
+
+
+def fields(data: bytes, offset: int = 0) -> Fields:
+    """A document's values by name. Of a repeated name the first counts, as in MongoDB."""
+    return dict(reversed(elements(data, offset)))
+
+
+def members(value: Value) -> Fields:
+    """The fields of an object value."""
+    return fields(value, 1)
+
+
+def items(value: Value) -> list[Value]:
+    """The elements of an array value."""
+    return [item for _, item in elements(value, 1)]
+
+
+def split(batch: bytes) -> Iterator[bytes]:
+    """The documents of a raw cursor batch."""
+    position = 0
+    while position < len(batch):
+        stop = position + _length_at(batch, position)[0]
+        yield batch[position:stop]
+        position = stop
+
+
+def document(pairs: Iterable[tuple[bytes, Value]]) -> bytes:
+    body = b"".join([value[:1] + name + b"\0" + value[1:] for name, value in pairs])
+    return _length.pack(len(body) + 5) + body + b"\0"
+
+
+def object_of(pairs: Iterable[tuple[bytes, Value]]) -> Value:
+    return _TYPE_BYTE[OBJECT] + document(pairs)
+
+
+def array_of(values: Iterable[Value]) -> Value:
+    return _TYPE_BYTE[ARRAY] + document((b"%d" % at, value) for at, value in enumerate(values))
+
+
+def string_of(text: bytes) -> Value:
+    return _TYPE_BYTE[STRING] + _length.pack(len(text) + 1) + text + b"\0"
+
+
+def text_of(value: Value) -> bytes:
+    """The bytes of a string, symbol or code value."""
+    return value[5:-1]
+
+
+def from_python(value: object) -> Value:
+    return elements(bson.encode({"": value}))[0][1]
+
+
+def to_python(value: Value) -> Any:
+    return bson.decode(document([(b"", value)]), LENIENT)[""]

@@ -1,0 +1,121 @@
+"""Keys whose byte order is MongoDB's sort order (simple collation), for every BSON type.
+
+Values that MongoDB holds equal get the same key. No key is a prefix of another, so keys can be
+joined into compound ones, and inverting every byte reverses their order.
+"""
+
+from collections.abc import Callable
+from enum import IntEnum
+
+from engine.values import numbers, raw
+from engine.values.raw import Value
+
+
+class Rank(IntEnum):
+    """The first byte of a key: MongoDB's order of types. Stored, so never renumbered."""
+
+    MIN_KEY = 0x08
+    UNDEFINED = 0x10
+    NULL = 0x18
+    NUMBER = 0x20
+    STRING = 0x28
+    OBJECT = 0x30
+    ARRAY = 0x38
+    BINARY = 0x40
+    OBJECT_ID = 0x48
+    BOOL = 0x50
+    DATE = 0x58
+    TIMESTAMP = 0x60
+    REGEX = 0x68
+    DB_POINTER = 0x70
+    CODE = 0x78
+    CODE_WITH_SCOPE = 0x80
+    MAX_KEY = 0xF0
+
+
+_INVERT = bytes(range(255, -1, -1))
+_FLIP_SIGN = [bytes([byte ^ 0x80]) for byte in range(256)]
+
+
+def encode(value: Value) -> bytes:
+    rank, body = _ENCODERS[value[0]]
+    return rank + body(value)
+
+
+def invert(key: bytes) -> bytes:
+    return key.translate(_INVERT)
+
+
+def string_prefix(text: bytes) -> bytes:
+    """What the key of every string that starts with `text` starts with."""
+    return encode(raw.string_of(text))[:-2]
+
+
+def _nothing(_: Value) -> bytes:
+    return b""
+
+
+def _payload(value: Value) -> bytes:
+    return value[1:]
+
+
+def _text(value: Value) -> bytes:
+    return value[5:-1].replace(b"\0", b"\0\xff") + b"\0\0"
+
+
+def _object(value: Value) -> bytes:
+    # MongoDB compares members by type, then name, then value.
+    keys = [(name, encode(member)) for name, member in raw.elements(value, 1)]
+    return b"".join([key[:1] + name + b"\0" + key[1:] for name, key in keys]) + b"\0"
+
+
+def _array(value: Value) -> bytes:
+    return b"".join(map(encode, raw.items(value))) + b"\0"
+
+
+def _length_first(value: Value) -> bytes:
+    return value[4:0:-1] + value[5:]
+
+
+def _date(value: Value) -> bytes:
+    return _FLIP_SIGN[value[8]] + value[7:0:-1]
+
+
+def _timestamp(value: Value) -> bytes:
+    return value[8:0:-1]
+
+
+def _code_with_scope(value: Value) -> bytes:
+    scope_at = 9 + int.from_bytes(value[5:9], "little")
+    return _text(value[4:scope_at]) + _object(value[scope_at - 1 :])
+
+
+_BODIES: dict[int, tuple[Rank, Callable[[Value], bytes]]] = {
+    raw.MIN_KEY: (Rank.MIN_KEY, _nothing),
+    raw.UNDEFINED: (Rank.UNDEFINED, _nothing),
+    raw.NULL: (Rank.NULL, _nothing),
+    raw.INT32: (Rank.NUMBER, numbers.encode),
+    raw.INT64: (Rank.NUMBER, numbers.encode),
+    raw.DOUBLE: (Rank.NUMBER, numbers.encode),
+    raw.DECIMAL: (Rank.NUMBER, numbers.encode),
+    raw.STRING: (Rank.STRING, _text),
+    raw.SYMBOL: (Rank.STRING, _text),
+    raw.OBJECT: (Rank.OBJECT, _object),
+    raw.ARRAY: (Rank.ARRAY, _array),
+    raw.BINARY: (Rank.BINARY, _length_first),
+    raw.OBJECT_ID: (Rank.OBJECT_ID, _payload),
+    raw.BOOL: (Rank.BOOL, _payload),
+    raw.DATE: (Rank.DATE, _date),
+    raw.TIMESTAMP: (Rank.TIMESTAMP, _timestamp),
+    raw.REGEX: (Rank.REGEX, _payload),
+    raw.DB_POINTER: (Rank.DB_POINTER, _length_first),
+    raw.CODE: (Rank.CODE, _text),
+    raw.CODE_WITH_SCOPE: (Rank.CODE_WITH_SCOPE, _code_with_scope),
+    raw.MAX_KEY: (Rank.MAX_KEY, _nothing),
+}
+_ENCODERS = {kind: (bytes([rank]), body) for kind, (rank, body) in _BODIES.items()}
+
+RANK_OF_TYPE = {kind: rank for kind, (rank, _) in _BODIES.items()}
+NULL = encode(raw.NULL_VALUE)
+UNDEFINED = encode(raw.UNDEFINED_VALUE)
+NAN = bytes([Rank.NUMBER]) + numbers.NAN

@@ -1,0 +1,133 @@
+"""Sets IndexDesk up from a checkout, given only Python 3.11 or later, and runs it.
+
+python3 packaging/bootstrap.py demo [OPTION...]    try it on a private MongoDB
+python3 packaging/bootstrap.py test [OPTION...]    run the tests; options go to pytest
+python3 packaging/bootstrap.py lint                run ruff and mypy
+python3 packaging/bootstrap.py run  [COMMAND...]   run any `indexdesk` command
+"""
+
+import ctypes
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+VENV = ROOT / ".venv"
+BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
+PYTHON = str(BIN / "python")
+CONSTRAINTS = ROOT / "packaging" / "constraints.txt"
+
+# Each library that Qt or mongod loads, and the Debian or Ubuntu package that holds it.
+LIBRARIES = {
+    "libEGL.so.1": "libegl1",
+    "libGL.so.1": "libgl1",
+    "libX11-xcb.so.1": "libx11-xcb1",
+    "libcurl.so.4": "libcurl4",
+    "libdbus-1.so.3": "libdbus-1-3",
+    "libfontconfig.so.1": "libfontconfig1",
+    "libglib-2.0.so.0": "libglib2.0-0",
+    "libxcb-cursor.so.0": "libxcb-cursor0",
+    "libxcb-icccm.so.4": "libxcb-icccm4",
+    "libxcb-image.so.0": "libxcb-image0",
+    "libxcb-keysyms.so.1": "libxcb-keysyms1",
+    "libxcb-randr.so.0": "libxcb-randr0",
+    "libxcb-render-util.so.0": "libxcb-render-util0",
+    "libxcb-shape.so.0": "libxcb-shape0",
+    "libxcb-sync.so.1": "libxcb-sync1",
+    "libxcb-xfixes.so.0": "libxcb-xfixes0",
+    "libxcb-xkb.so.1": "libxcb-xkb1",
+    "libxkbcommon-x11.so.0": "libxkbcommon-x11-0",
+}
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def succeeds(*command: str) -> bool:
+    return subprocess.run(command, stdout=sys.stderr, check=False).returncode == 0
+
+
+def loads(library: str) -> bool:
+    try:
+        ctypes.CDLL(library)
+    except OSError:
+        return False
+    return True
+
+
+def install_system_libraries() -> None:
+    """Installs them as root or where sudo asks no password; otherwise says how."""
+    if sys.platform != "linux":
+        return
+    missing = {library: package for library, package in LIBRARIES.items() if not loads(library)}
+    if not missing:
+        return
+    if not shutil.which("apt-get"):
+        say(f"Install these libraries with your package manager: {' '.join(missing)}")
+        return
+    apt = ["env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq"]
+    may = os.geteuid() == 0
+    if not may and shutil.which("sudo"):
+        apt = ["sudo", "-n", *apt]
+        may = (
+            subprocess.run(["sudo", "-n", "true"], capture_output=True, check=False).returncode == 0
+        )
+    if may:
+        say(f"Installing system libraries: {' '.join(missing.values())}")
+        succeeds(*apt, "update")
+        if succeeds(*apt, "install", "-y", "--no-install-recommends", *missing.values()):
+            return
+    say(
+        f"The window needs system libraries. Run:\n  sudo apt-get install {' '.join(missing.values())}"
+    )
+
+
+def install_project(extras: str) -> None:
+    """Does nothing if the environment already holds these extras at today's versions."""
+    recipe = (ROOT / "pyproject.toml").read_bytes() + CONSTRAINTS.read_bytes() + bytes(ROOT)
+    digest = hashlib.sha256(recipe).hexdigest()
+    stamps = [VENV / f"installed-{extra}" for extra in extras.split(",")]
+    if all(stamp.exists() and stamp.read_text() == digest for stamp in stamps):
+        return
+    say("Installing IndexDesk into .venv. This takes a minute or two, once.")
+    if not shutil.which("pip", path=BIN) and not succeeds(sys.executable, "-m", "venv", str(VENV)):
+        sys.exit("No virtual environment could be made. On Debian or Ubuntu, install python3-venv.")
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if not succeeds(*pip, "--constraint", str(CONSTRAINTS), "--editable", f"{ROOT}[{extras}]"):
+        sys.exit("pip could not install the project; its reason is above.")
+    for stamp in stamps:
+        stamp.write_text(digest)
+
+
+def become(*command: str) -> None:
+    """Hand this process over, so that signals reach the program itself."""
+    if os.name == "nt":
+        sys.exit(subprocess.run(command, check=False).returncode)
+    os.execv(command[0], command)
+
+
+def main() -> None:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit(f"IndexDesk needs Python 3.11 or later; this is {sys.version.split()[0]}.")
+    action, *rest = sys.argv[1:] or [""]
+    if action not in ("demo", "test", "lint", "run"):
+        say(str(__doc__))
+        sys.exit(0 if action in ("-h", "--help") else 2)
+    install_system_libraries()
+    install_project("demo,dev" if action in ("test", "lint") else "demo")
+    if action in ("demo", "run"):
+        become(str(BIN / "indexdesk"), *(["demo"] if action == "demo" else []), *rest)
+    os.chdir(ROOT)
+    if action == "test":
+        become(PYTHON, "-m", "pytest", "--numprocesses=3", "--dist=worksteal", *rest)
+    checks = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"])
+    outcomes = [succeeds(PYTHON, "-m", *check) for check in checks]
+    sys.exit(0 if all(outcomes) else 1)
+
+
+if __name__ == "__main__":
+    main()

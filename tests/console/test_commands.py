@@ -1,0 +1,101 @@
+import json
+import signal
+import subprocess
+
+import psutil
+
+from console.processes import own_command
+from tests.support import traffic
+from tests.support.engine import cli, ordered
+from tests.support.oracle import find_ids
+from tests.support.waiting import eventually
+
+TEMPLATES = """\
+  - name: by_sender
+    collectionPattern: c
+    fields: [{ field: sender }, { field: at, order: desc }]
+"""
+
+
+def test_a_first_workspace_from_init_to_cleanup(db, mongo, tmp_path):
+    def run(*arguments):
+        done = cli("-w", tmp_path / "new", *arguments)
+        assert done.returncode == 0, done
+        return json.loads(done.stdout) if "--json" in arguments else done.stdout
+
+    traffic.fill(db.c, 100)
+    run("init", "--uri", mongo.uri, "--database", db.name)
+    with (tmp_path / "new/templates.yaml").open("a") as file:
+        file.write(TEMPLATES)
+    assert "Matches 1 collection" in run("check")
+    assert run("sync", "--json")["synced"]
+    db.c.delete_many({"_id": {"$lt": 10}})
+    found = run("search", "c", "--where", "sender=3", "--order-by", "at:desc", "--json")
+    assert [ref["id"] for ref in found["refs"]] == find_ids(db.c, [("sender", "eq", 3)], ["-at"])
+    assert (found["servedBy"], found["indexStatus"]) == ("index", "healthy")
+    assert "Scanned 90" in run("rebuild", "by_sender")
+    assert run("--json", "replay", "by_sender", "--from", "start")["result"]["replayed"] == 10
+    assert run("cleanup", "--before", "now", "--json")["result"]["deleted"] == 10
+    assert "healthy" in run("status")
+    assert [job["type"] for job in run("jobs", "--json")["jobs"]][:2] == ["cleanup", "replay"]
+    assert not (tmp_path / "new/data/engine.json").exists()
+
+
+def test_init_saves_no_password_and_overwrites_nothing(tmp_path):
+    arguments = (
+        "-w",
+        tmp_path,
+        "init",
+        "--uri",
+        "mongodb://me:p@ss/w0rd@127.0.0.1:1/",
+        "--database",
+        "app",
+    )
+    done = cli(*arguments)
+    assert "INDEXDESK_PASSWORD" in done.stdout
+    assert "w0rd" not in done.stdout + (tmp_path / "indexdesk.yaml").read_text()
+    again = cli(*arguments)
+    assert (again.returncode, "exists already" in again.stderr) == (2, True)
+
+
+def test_mistakes_exit_with_2_and_no_traceback(new_engine, tmp_path):
+    assert "indexdesk init" in cli("-w", tmp_path, "status").stderr
+    engine = new_engine(ordered("i", "c", "v"))
+    for arguments, words in (
+        (["rebuild", "j"], "no index named 'j'"),
+        (["rebuild"], "INDEX"),
+        (["search", "c", "--where", "v"], "not a filter"),
+    ):
+        done = engine.cli(*arguments)
+        assert (done.returncode, words in done.stderr, "Traceback" in done.stderr) == (
+            2,
+            True,
+            False,
+        )
+    engine.configure(rebuild={"qpsLimt": 1})
+    done = engine.cli("status", "--json")
+    assert done.returncode == 2
+    assert "Did you mean 'qpsLimit'" in json.loads(done.stdout)["error"]["message"]
+
+
+def test_an_embedded_engine_lasts_while_any_command_uses_it_and_no_longer(db, new_engine):
+    traffic.fill(db.c, 400)
+    engine = new_engine(ordered("i", "c", "sender"), ordered("j", "c", "at"))
+    assert engine.cli("sync").returncode == 0
+    commands = []
+    try:
+        for index in "ij":
+            command = own_command("-w", str(engine.root), "rebuild", index, "--qps-limit", "2")
+            commands.append(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+            eventually((engine.root / "data/engine.json").exists)
+            engine.adopt()
+            eventually(lambda: len(engine.status()["activeJobs"]) == len(commands))
+        commands[0].send_signal(signal.SIGINT)
+        assert "cancelled" in commands[0].communicate()[0]
+        assert [job["index"] for job in engine.status()["activeJobs"]] == ["j"]
+        child = psutil.Process(engine.endpoint["pid"])
+    finally:
+        for command in commands:
+            command.kill()
+            command.communicate()
+    eventually(lambda: not child.is_running() or child.status() == psutil.STATUS_ZOMBIE)

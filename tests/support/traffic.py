@@ -1,0 +1,69 @@
+"""Seeded random writes."""
+
+import random
+import threading
+from contextlib import contextmanager
+
+from pymongo import DeleteOne, ReplaceOne, UpdateOne
+
+WORDS = [f"w{number}" for number in range(40)]
+
+
+def message(rng, number):
+    return {
+        "_id": number,
+        "sender": rng.randrange(8),
+        "at": rng.choice([rng.randrange(500), rng.random() * 500]),
+        "body": " ".join(rng.choices(WORDS, k=rng.randrange(1, 6))),
+        "tags": rng.sample("abcde", rng.randrange(3)),
+        "note": "not indexed",
+    }
+
+
+def fill(collection, count, seed=0):
+    rng = random.Random(seed)
+    collection.insert_many(message(rng, number) for number in range(count))
+
+
+def write(collection, rng, count, ids=600):
+    def one():
+        which = {"_id": (number := rng.randrange(ids))}
+        new = message(rng, number)
+        field = rng.choice(["sender", "at", "body", "tags"])
+        return rng.choice(
+            [
+                ReplaceOne(which, new, upsert=True),
+                ReplaceOne(which, new, upsert=True),
+                UpdateOne(which, {"$set": {field: new[field]}}),
+                UpdateOne(which, {"$set": {"note": rng.random()}}),
+                UpdateOne(which, {"$unset": {field: 1}}),
+                DeleteOne(which),
+            ]
+        )
+
+    collection.bulk_write([one() for _ in range(count)])
+
+
+@contextmanager
+def traffic(collection, seed=1, ids=600):
+    """Keep writing for the length of the block."""
+    stop, failures = threading.Event(), []
+
+    def run():
+        rng = random.Random(seed)
+        try:
+            while True:
+                write(collection, rng, 10, ids)
+                if stop.wait(0.015):
+                    return
+        except Exception as error:
+            failures.append(error)
+
+    thread = threading.Thread(target=run)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+    assert not failures
