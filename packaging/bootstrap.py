@@ -81,9 +81,8 @@ def install_system_libraries() -> None:
         succeeds(*apt, "update")
         if succeeds(*apt, "install", "-y", "--no-install-recommends", *missing.values()):
             return
-    say(
-        f"The window needs system libraries. Run:\n  sudo apt-get install {' '.join(missing.values())}"
-    )
+    packages = " ".join(missing.values())
+    say(f"The window needs system libraries. Run:\n  sudo apt-get install {packages}")
 
 
 def install_project(extras: str) -> None:
@@ -119,6 +118,7 @@ def main() -> None:
         sys.exit(0 if action in ("-h", "--help") else 2)
     install_system_libraries()
     install_project("demo,dev" if action in ("test", "lint") else "demo")
+    succeeds(PYTHON, "-m", "compileall", "-q", str(ROOT / "engine"), str(ROOT / "console"))
     if action in ("demo", "run"):
         become(str(BIN / "indexdesk"), *(["demo"] if action == "demo" else []), *rest)
     os.chdir(ROOT)

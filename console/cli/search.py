@@ -39,8 +39,8 @@ def search(
     given = {
         "database": database,
         "index": index,
-        "filters": where and [parse_filter(each) for each in where],
-        "orderBy": order_by and [parse_order(each) for each in order_by],
+        "filters": [parse_filter(each) for each in where] if where else None,
+        "orderBy": [parse_order(each) for each in order_by] if order_by else None,
         "limit": limit,
         "startAfter": start_after,
     }

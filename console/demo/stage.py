@@ -26,7 +26,12 @@ _LOAD_STEP = 600  # for each tick: quick, yet leaving the machine room to draw t
 def run_stage(program: Path, folder: Path, ready: Callable[[Document], None]) -> None:
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
-    threading.Thread(target=lambda: (sys.stdin.read(), stop.set()), daemon=True).start()
+
+    def watch_input() -> None:
+        sys.stdin.read()
+        stop.set()
+
+    threading.Thread(target=watch_input, daemon=True).start()
     shutil.rmtree(folder, ignore_errors=True)
     mongod = Mongod(program, folder, ["--replSet", REPLICA_SET, "--oplogSize", "512"])
     settings = scenario()

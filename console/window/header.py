@@ -10,7 +10,8 @@ from console.window.widgets.basic import STRETCH, Glyph, Label, Line, row
 
 class Header(QFrame):
     def __init__(self, link: Link) -> None:
-        super().__init__(objectName="header")
+        super().__init__()
+        self.setObjectName("header")
         self._link = link
         self._glyph = Glyph("quiet")
         self.source = Line(role="muted")

@@ -10,7 +10,8 @@ from console.window.widgets.basic import STRETCH, Button, Glyph, Label, column, 
 
 class Sidebar(QFrame):
     def __init__(self) -> None:
-        super().__init__(objectName="sidebar")
+        super().__init__()
+        self.setObjectName("sidebar")
         self.setFixedWidth(156)
         self.buttons: dict[str, Button] = {}
         self._group = QButtonGroup(self)

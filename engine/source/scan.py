@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 from bson.raw_bson import RawBSONDocument
 from pymongo.errors import OperationFailure, PyMongoError
 
-from engine.source.client import committed, session_after
+from engine.source.client import RAW, committed, session_after
 from engine.source.diagnosis import Refused, explain
 from engine.source.lookup import projection
 from engine.source.monitor import Monitor
@@ -151,4 +151,4 @@ def _id_of(document: bytes) -> Value:
 
 
 def _bound(id_value: Value) -> RawBSONDocument:
-    return RawBSONDocument(raw.document([(b"_id", id_value)]))
+    return RawBSONDocument(raw.document([(b"_id", id_value)]), RAW)

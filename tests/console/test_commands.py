@@ -63,7 +63,7 @@ def test_mistakes_exit_with_2_and_no_traceback(new_engine, tmp_path):
     engine = new_engine(ordered("i", "c", "v"))
     for arguments, words in (
         (["rebuild", "j"], "no index named 'j'"),
-        (["rebuild"], "INDEX"),
+        (["rebuild"], "Missing argument"),
         (["search", "c", "--where", "v"], "not a filter"),
     ):
         done = engine.cli(*arguments)
@@ -96,6 +96,6 @@ def test_an_embedded_engine_lasts_while_any_command_uses_it_and_no_longer(db, ne
         child = psutil.Process(engine.endpoint["pid"])
     finally:
         for command in commands:
-            command.kill()
-            command.communicate()
+            with command:
+                command.kill()
     eventually(lambda: not child.is_running() or child.status() == psutil.STATUS_ZOMBIE)

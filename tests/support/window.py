@@ -8,10 +8,21 @@ from PySide6.QtWidgets import QDialog
 
 
 class Operator:
-    def __init__(self, qtbot, loop, window):
+    def __init__(self, qtbot, make_window):
         self.qtbot = qtbot
-        self.window = window
-        self._loop = loop
+        self._make_window = make_window
+
+    def launch(self):
+        self.window = self._make_window()
+        self.window.show()
+
+    def quit(self):
+        self.window.hide()
+        closing = asyncio.ensure_future(self.window.shut_down())
+        self.until(closing.done, 90)
+        closing.result()
+        self.window.deleteLater()
+        self.qtbot.wait(10)
 
     @property
     def desk(self):
@@ -19,21 +30,15 @@ class Operator:
 
     def until(self, check, seconds=40):
         """Run the window until `check` gives something true."""
-
-        async def wait():
-            deadline = time.monotonic() + seconds
-            while not (result := check()):
-                assert time.monotonic() < deadline, f"still not true after {seconds} s"
-                await asyncio.sleep(0.03)
-            return result
-
-        return self._loop.run_until_complete(wait())
+        deadline = time.monotonic() + seconds
+        while not (result := check()):
+            assert time.monotonic() < deadline, f"still not true after {seconds} s"
+            self.qtbot.wait(20)
+        return result
 
     def do(self, action, *arguments, **options):
-        """Act from the running loop, as real input does."""
-        done = []
-        self._loop.call_soon(lambda: done.append(action(*arguments, **options)))
-        self.until(lambda: done, 10)
+        action(*arguments, **options)
+        self.qtbot.wait(1)
 
     def click(self, widget):
         self.until(lambda: widget.isEnabled() and widget.isVisible())

@@ -67,7 +67,7 @@ _COLUMNS: list[Column[IndexRow]] = [
         lambda row: row.job.state if row.job else "",
         width=130,
         progress=lambda row: row.job.fraction if row.job and row.job.state == "running" else None,
-        tip=lambda row: row.job and f"{row.job.type}: {formats.job_progress(row.job)}",
+        tip=lambda row: f"{row.job.type}: {formats.job_progress(row.job)}" if row.job else None,
     ),
 ]
 

@@ -8,19 +8,22 @@ from console.window.main_window import MainWindow
 from tests.support.window import Operator
 
 
-@pytest.fixture
-def operator(qapp, qtbot, tmp_path, caplog):
+@pytest.fixture(scope="session")
+def qt_loop(qapp):
+    """The asyncio loop, which runs whenever Qt handles events."""
     qapp.setQuitOnLastWindowClosed(False)
-    loop = qasync.QEventLoop(qapp)
-    asyncio.set_event_loop(loop)
-    window = MainWindow(QSettings(str(tmp_path / "window.ini"), QSettings.Format.IniFormat))
-    driver = Operator(qtbot, loop, window)
-    driver.do(window.show)
+    loop = qasync.QEventLoop(qapp, already_running=True)
+    asyncio.events._set_running_loop(None)
+    return loop
+
+
+@pytest.fixture
+def operator(qt_loop, qtbot, tmp_path, caplog):
+    asyncio.events._set_running_loop(qt_loop)
+    preferences = str(tmp_path / "window.ini")
+    driver = Operator(qtbot, lambda: MainWindow(QSettings(preferences, QSettings.Format.IniFormat)))
+    driver.launch()
     yield driver
-    driver.window.hide()
-    loop.run_until_complete(driver.window.shut_down())
-    driver.window.deleteLater()
-    loop.run_until_complete(asyncio.sleep(0))
-    loop.close()
-    asyncio.set_event_loop(None)
+    driver.quit()
+    asyncio.events._set_running_loop(None)
     assert [each for each in caplog.get_records("call") if each.levelname == "ERROR"] == []

@@ -5,6 +5,7 @@ import random
 import bson
 import pytest
 from bson import DatetimeMS, Decimal128, MaxKey, MinKey
+from pymongo import WriteConcern
 
 from engine.config.template import Definition
 from engine.errors import BadRequest
@@ -85,7 +86,7 @@ class Index:
         template = OrderedTemplate.model_validate(ordered("i", "c", *fields))
         self.definition = Definition(db.name, template)
         self.store = table and OrderedStore(template, table, None)
-        db.c.insert_many(documents)
+        db.c.with_options(write_concern=WriteConcern("majority")).insert_many(documents)
         if table:
             cut = Selection([(b"_id",), *self.definition.paths]).apply
             ledger = Ledger(table, self.store, include_deleted=True)

@@ -26,7 +26,7 @@ def test_updates_of_nine_megabytes(db, new_engine):
 
 def test_an_event_too_large_for_the_stream(db, new_engine):
     engine = new_engine(BY_V).start().sync()
-    db.c.insert_one({"_id": "k" * 20_000, "v": "x" * ((16 << 20) - 21_000)})
+    db.c.insert_one({"_id": "k" * 7000, "v": "x" * ((16 << 20) - 7100)})
     db.c.insert_one({"_id": 1, "v": 1})
     assert engine.sync().ids("c") == [1]
     assert engine.index()["deadLetters"] == 1
