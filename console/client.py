@@ -1,17 +1,21 @@
 """A typed client for the engine's HTTP API."""
 
+import ssl
 from typing import Any, TypeVar
+from urllib.parse import quote, urlencode
 
 import aiohttp
 
 from engine.contract import extjson
 from engine.contract.base import Answer
-from engine.contract.jobs import JobList, JobView, Preview
-from engine.contract.status import History, Sample, Status
+from engine.contract.jobs import Action, ActionList, JobList, JobView, Preview
+from engine.contract.status import History, IndexDetail, Log, LogLine, Sample, Status
 from engine.errors import DeskError, Unavailable
+from engine.wording import this_user
 
 AnswerT = TypeVar("AnswerT", bound=Answer)
 Body = dict[str, Any]
+Trust = bool | ssl.SSLContext | aiohttp.Fingerprint
 
 _TIMEOUT = 30.0
 
@@ -21,9 +25,13 @@ class EngineGone(Unavailable):
 
 
 class EngineClient:
-    def __init__(self, url: str, token: str) -> None:
+    def __init__(self, url: str, token: str, trust: Trust = True) -> None:
         self.url = url
-        self._session = aiohttp.ClientSession(url, headers={"Authorization": f"Bearer {token}"})
+        self._session = aiohttp.ClientSession(
+            url,
+            headers={"Authorization": f"Bearer {token}", "X-Operator": quote(this_user())},
+            connector=aiohttp.TCPConnector(ssl=trust),
+        )
         self._attachment: aiohttp.ClientResponse | None = None
 
     async def attach(self) -> None:
@@ -61,7 +69,7 @@ class EngineClient:
         return (await self._typed(JobList, "GET", f"/v1/jobs?limit={limit}")).jobs
 
     async def job(self, job_id: str) -> JobView:
-        return await self._typed(JobView, "GET", f"/v1/jobs/{job_id}")
+        return await self._typed(JobView, "GET", f"/v1/jobs/{_part(job_id)}")
 
     async def preview(self, body: Body) -> Preview:
         return await self._typed(Preview, "POST", "/v1/jobs/preview", body)
@@ -70,7 +78,67 @@ class EngineClient:
         return await self._typed(JobView, "POST", "/v1/jobs", body)
 
     async def steer(self, job_id: str, action: str) -> JobView:
-        return await self._typed(JobView, "POST", f"/v1/jobs/{job_id}/{action}")
+        return await self._typed(JobView, "POST", f"/v1/jobs/{_part(job_id)}/{action}")
+
+    async def set_rate(self, job_id: str, qps_limit: int) -> JobView:
+        return await self._typed(
+            JobView, "PATCH", f"/v1/jobs/{_part(job_id)}", {"qpsLimit": qps_limit}
+        )
+
+    async def actions(self, limit: int = 200) -> list[Action]:
+        return (await self._typed(ActionList, "GET", f"/v1/actions?limit={limit}")).actions
+
+    async def index(self, name: str, database: str) -> IndexDetail:
+        path = _path(f"/v1/indexes/{_part(name)}", database=database)
+        return await self._typed(IndexDetail, "GET", path)
+
+    async def dead_letters(
+        self, index: str | None, database: str | None, limit: int = 200
+    ) -> list[Body]:
+        path = _path("/v1/dead-letters", index=index, database=database, limit=limit)
+        return list((await self._untyped("GET", path))["deadLetters"])
+
+    async def trace(self, database: str, collection: str, id_: object) -> Body:
+        body = {"database": database, "collection": collection, "id": id_}
+        return await self._untyped("POST", "/v1/trace", body)
+
+    async def events(self, request: Body) -> Body:
+        return await self._untyped("POST", "/v1/events", request)
+
+    async def log(self, after: int = 0) -> list[LogLine]:
+        return (await self._typed(Log, "GET", f"/v1/log?after={after}")).lines
+
+    async def templates(self) -> dict[tuple[str, str], Body]:
+        """By database and name."""
+        listed = (await self._untyped("GET", "/v1/templates"))["templates"]
+        return {(each["database"], each["template"]["name"]): each["template"] for each in listed}
+
+    async def try_template(self, request: Body) -> Body:
+        return await self._untyped("POST", "/v1/templates/preview", request)
+
+    async def save_template(self, request: Body) -> None:
+        await self._untyped("POST", "/v1/templates", request)
+
+    async def remove_template(self, name: str, database: str) -> None:
+        await self._untyped("DELETE", _path(f"/v1/templates/{_part(name)}", database=database))
+
+    async def collections(self) -> list[Body]:
+        return list((await self._untyped("GET", "/v1/collections"))["collections"])
+
+    async def fields(self, database: str, collection: str) -> Body:
+        return await self._untyped(
+            "GET", _path("/v1/fields", database=database, collection=collection)
+        )
+
+    async def settings(self, patch: Body | None = None) -> Body:
+        return await self._untyped("PATCH" if patch else "GET", "/v1/settings", patch)
+
+    async def linger(self) -> None:
+        """Let an embedded engine outlive its clients until its jobs are done."""
+        await self._untyped("POST", "/v1/linger")
+
+    async def restart(self) -> None:
+        await self._untyped("POST", "/v1/restart")
 
     async def _typed(
         self,
@@ -95,6 +163,7 @@ class EngineClient:
             async with self._session.request(
                 method,
                 path,
+                allow_redirects=False,
                 data=None if body is None else extjson.dumps(body),
                 timeout=aiohttp.ClientTimeout(total=timeout),
             ) as response:
@@ -106,8 +175,21 @@ class EngineClient:
         return data, response.headers
 
     def _gone(self, error: Exception) -> EngineGone:
+        if isinstance(error, aiohttp.ClientSSLError | aiohttp.ServerFingerprintMismatch):
+            return EngineGone(
+                f"The TLS certificate of {self.url} is not trusted, or it does not speak TLS.",
+                "Name the file of the authority that signed it, and use a host name that it lists.",
+            )
         why = "did not answer in time" if isinstance(error, TimeoutError) else "cannot be reached"
         return EngineGone(f"The engine at {self.url} {why}.", "Its log is data/engine.log.")
+
+
+def _part(text: str) -> str:
+    return quote(text, safe="")
+
+
+def _path(path: str, **query: object) -> str:
+    return f"{path}?{urlencode({key: value for key, value in query.items() if value is not None})}"
 
 
 def error_from(described: Body, status: int) -> DeskError:

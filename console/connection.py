@@ -1,29 +1,44 @@
 """Finds a workspace's running engine, or starts one for as long as it is needed."""
 
 import asyncio
-from dataclasses import dataclass
+import re
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import urlsplit
 
+import aiohttp
 from pydantic import ValidationError
 
-from console import processes
+from console import processes, secrets
 from console.client import EngineClient, EngineGone
+from engine.config.settings import is_loopback
 from engine.config.workspace import Workspace
 from engine.contract.base import Endpoint
-from engine.errors import DeskError
+from engine.errors import BadRequest, DeskError
 
 _PATIENCE = 30.0
+
+
+@dataclass(frozen=True)
+class Remote:
+    """An engine that somebody else runs."""
+
+    url: str
+    token: str = field(repr=False)
+    ca_file: Path | None = None
 
 
 @dataclass
 class Connection:
     client: EngineClient
-    workspace: Workspace
+    workspace: Workspace | None = None
     child: processes.Child | None = None  # the engine, if we started it
 
     async def close(self) -> None:
         """Leave. An engine that we started ends now, unless another client still uses it."""
         await self.client.close()
-        if self.child is None:
+        if self.child is None or self.workspace is None:
             return
         for _ in range(25):  # an engine that is stopping removes this file first
             if not self.workspace.endpoint_file.exists():
@@ -33,13 +48,18 @@ class Connection:
                 return
 
 
-async def connect(workspace: Workspace) -> Connection:
+async def connect(where: Workspace | Remote) -> Connection:
+    if isinstance(where, Remote):
+        return Connection(await _attached(_client_for(where)))
+    workspace = where
     workspace.require()
     deadline = asyncio.get_running_loop().time() + _PATIENCE
     while True:
         if client := await _attach(workspace):
             return Connection(client, workspace)
-        child = processes.spawn("-w", str(workspace.root), "serve", "--embedded", "--json")
+        passwords = await asyncio.to_thread(secrets.environment_for, workspace)
+        command = ("-w", str(workspace.root), "serve", "--embedded", "--json")
+        child = processes.spawn(*command, environment=passwords)
         try:
             await processes.first_report(child, "The engine")
             if client := await _attach(workspace):
@@ -59,13 +79,46 @@ async def _attach(workspace: Workspace) -> EngineClient | None:
         endpoint = Endpoint.model_validate_json(workspace.endpoint_file.read_bytes())
     except (OSError, ValidationError):
         return None
-    client = EngineClient(endpoint.url, endpoint.token)
+    pinned = endpoint.certificate and aiohttp.Fingerprint(bytes.fromhex(endpoint.certificate))
+    try:
+        return await _attached(EngineClient(endpoint.url, endpoint.token, pinned or True))
+    except DeskError:
+        return None  # the file outlived its engine
+
+
+async def _attached(client: EngineClient) -> EngineClient:
     try:
         async with asyncio.timeout(10):
             await client.attach()
     except BaseException as error:
         await client.close()
-        if isinstance(error, DeskError | TimeoutError):
-            return None  # the file outlived its engine
+        if isinstance(error, TimeoutError):
+            raise EngineGone(f"The engine at {client.url} did not answer in time.") from None
         raise
     return client
+
+
+def _client_for(remote: Remote) -> EngineClient:
+    try:
+        parts = urlsplit(remote.url.strip())
+        valid = (
+            parts.scheme in ("http", "https")
+            and parts.hostname
+            and parts.port != 0
+            and not parts.username
+        )
+    except ValueError:
+        valid = False
+    if not valid:
+        raise BadRequest("This is not an engine's address.", "It looks like https://HOST:PORT.")
+    if parts.scheme == "http" and not is_loopback(parts.hostname or ""):
+        raise BadRequest("The token is not sent beyond this machine without TLS.", "Use https://.")
+    if not re.fullmatch(r"[!-~]+", remote.token.strip()):
+        raise BadRequest(
+            "A token is needed.", "The engine's data/engine.json holds both of its tokens."
+        )
+    try:
+        trust = ssl.create_default_context(cafile=remote.ca_file) if remote.ca_file else True
+    except OSError as error:
+        raise BadRequest(f"{remote.ca_file} cannot be used: {error}.", "Name a PEM file.") from None
+    return EngineClient(f"{parts.scheme}://{parts.netloc}", remote.token.strip(), trust)

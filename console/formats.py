@@ -1,10 +1,18 @@
 """Figures as the window and the commands show them."""
 
+from collections.abc import Mapping, Sequence
 from datetime import datetime
+from typing import Any
 
-from engine.contract.jobs import JobView
+from bson import ObjectId
+
+from engine import wording
+from engine.contract import extjson
+from engine.contract.jobs import JobView, Preview
+from engine.contract.status import SourceStatus
 
 NOTHING = "–"
+duration = wording.duration
 
 
 def count(number: float | None) -> str:
@@ -24,28 +32,15 @@ def compact(number: float) -> str:
 
 
 def size(number: float | None) -> str:
-    if number is None:
-        return NOTHING
-    for unit in ("B", "KiB", "MiB", "GiB", "TiB"):  # noqa: B007
-        if number < 1000:
-            break
-        number /= 1024
-    return f"{number:.{1 if number < 10 and unit != 'B' else 0}f}".removesuffix(".0") + f" {unit}"
+    return NOTHING if number is None else wording.size(number)
 
 
-def duration(seconds: float | None) -> str:
-    if seconds is None:
-        return "unknown"
-    if seconds < 10:
-        return f"{seconds:.1f} s" if seconds else "0 s"
-    for limit, length, unit in ((120, 1, "s"), (7200, 60, "min"), (172800, 3600, "h")):
-        if seconds < limit:
-            return f"{seconds / length:.0f} {unit}"
-    return f"{seconds / 86400:.0f} days"
-
-
-def oplog_window(seconds: float | None) -> str:
-    return "oplog window unavailable" if seconds is None else f"oplog covers {duration(seconds)}"
+def oplog_window(source: SourceStatus) -> str:
+    window, headroom = source.oplog_window_seconds, source.headroom_seconds
+    if window is None:
+        return "oplog window unavailable"
+    growing = headroom is not None and headroom > window * 1.5
+    return f"oplog covers {duration(window)}" + (", not yet full" if growing else "")
 
 
 def moment(time: datetime | None) -> str:
@@ -73,31 +68,129 @@ def job_progress(job: JobView) -> str:
     return " · ".join(parts)
 
 
+def job_detail(job: JobView) -> str:
+    if job.finished or job.state == "held":
+        return job_outcome(job)
+    return " · ".join(filter(None, (job_progress(job), job.waiting)))
+
+
 def job_outcome(job: JobView) -> str:
-    """What came of a finished job."""
-    if job.state != "succeeded":
-        return job.error or "Cancelled; nothing was changed."
+    """What came of a job that has finished or is held."""
     result = job.result or {}
-    parts = [
-        f"{label} {size(value) if key == 'bytes' else count(value)}"
-        for key, label in _RESULT_LABELS.items()
-        if (value := result.get(key)) is not None and (value or key not in _ONLY_IF_ANY)
-    ]
-    text = ", ".join(parts) or "done"
+    if job.state == "held":
+        found = result["comparison"]
+        return "Against the serving generation: " + _listed(found, _COMPARISON_LABELS) + "."
+    if job.state != "succeeded":
+        return job.error or (
+            "Cancelled." if job.type != "rebuild" else "Cancelled; nothing was changed."
+        )
+    text = _listed(result, _RESULT_LABELS) or "done"
+    if job.type == "verify" and not any(result[name] for name in _DRIFT):
+        text = f"no differences in {counted(result['checked'], 'document')}"
     if result.get("dryRun"):
         text = "dry run: " + text.replace("deleted", "would delete").replace("freed", "would free")
     if held := result.get("heldBy"):
         text += f"; the rest is held by {', '.join(held[:3])}"
-    return f"{text[0].upper()}{text[1:]}."
+    notes = (*result.get("notes", ()), result.get("unpublished"), result.get("templateNotRestored"))
+    return " ".join((f"{text[0].upper()}{text[1:]}.", *filter(None, notes)))
 
 
+def job_examples(job: JobView) -> list[list[str]]:
+    """What a verify or a held rebuild found: the difference, where, which, and any detail."""
+    result = job.result or {}
+    return [
+        [
+            each.get("problem") or each["difference"],
+            each["collection"],
+            each["row"] if "row" in each else value(extjson.loads(extjson.dumps(each["id"]))),
+            f"{entries(each['serving'])}  →  {entries(each['held'])}" if "held" in each else "",
+        ]
+        for each in result.get("comparison", result).get("examples", ())
+    ]
+
+
+def forecast(preview: Preview) -> dict[str, str]:
+    return {
+        "Documents": f"about {count(preview.documents)}",
+        "Time": f"about {duration(preview.seconds)}",
+        "Disk": f"about {size(preview.bytes)} more; {size(preview.free_bytes)} free",
+        "Buffer growth": f"about {size(preview.buffer_growth_bytes)} at the present write rate",
+    }
+
+
+def value(found: object) -> str:
+    """A BSON value, in a form that can be typed back in."""
+    return f'ObjectId("{found}")' if isinstance(found, ObjectId) else extjson.readable(found)
+
+
+def entries(described: Sequence[Mapping[str, object]]) -> str:
+    shown = (
+        ", ".join(f"{name}: {value(each)}" for name, each in entry.items()) for entry in described
+    )
+    return "; ".join(shown) or "nothing"
+
+
+def answer_table(answer: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
+    """The headers and rows of a search's answer. A header that starts with `>` is of numbers."""
+    if "values" in answer:
+        return ["Measure", ">Value"], [[name, str(each)] for name, each in answer["values"].items()]
+    if "partitions" in answer:
+        waiting = answer["pending"]
+        return ["Partition", "Note"], [
+            [value(each), "has changes waiting" * (each in waiting)]
+            for each in answer["partitions"]
+        ]
+    if any("score" in ref for ref in answer["refs"]):
+        return ["_id", ">Score"], [
+            [value(ref["id"]), f"{ref['score']:.3f}"] for ref in answer["refs"]
+        ]
+    return ["_id"], [[value(ref["id"])] for ref in answer["refs"]]
+
+
+def answer_note(answer: Mapping[str, Any], state: str) -> str:
+    """Where an answer came from, and whatever qualifies it."""
+    by = "MongoDB (fallback)" if answer.get("servedBy") == "fallback" else answer["index"]
+    shown = count(len(answer["refs"])) if "refs" in answer else "Answered"
+    total = f" of {count(answer['total'])}" if "total" in answer else ""
+    notes = [f"{shown}{total} from {by}; the index is {state}.", answer.get("reason")]
+    if answer.get("complete") is False:
+        notes.append("It is behind MongoDB, so other partitions may hold the value too.")
+    if age := answer.get("publishedAgeSeconds"):
+        notes.append(f"The published rows of this level are {duration(age)} old.")
+    if dead := answer.get("deadLetters"):
+        notes.append(
+            f"It leaves out {counted(dead, 'document')} that it could not take (dead letters)."
+        )
+    return " ".join(filter(None, notes))
+
+
+def _listed(figures: Mapping[str, Any], labels: Mapping[str, str]) -> str:
+    return ", ".join(
+        f"{label} {size(number) if key == 'bytes' else count(number)}"
+        for key, label in labels.items()
+        if (number := figures.get(key)) is not None and (number or key not in _ONLY_IF_ANY)
+    )
+
+
+_DRIFT = ("missing", "stale", "extra", "published")
+_COMPARISON_LABELS = {name: name for name in ("added", "removed", "changed", "same")}
 _RESULT_LABELS = {
     "scanned": "scanned",
     "replayed": "replayed",
     "changed": "mended",
     "deleted": "deleted",
     "bytes": "freed",
+    "checked": "checked",
+    "missing": "missing",
+    "stale": "stale",
+    "extra": "extra",
+    "published": "published rows that differ",
+    "repaired": "repaired",
+    "retried": "retried",
+    "cleared": "cleared",
+    "written": "rows written",
+    "failed": "failed",
     "deadLetters": "dead letters",
     "generation": "now generation",
 }
-_ONLY_IF_ANY = {"deadLetters"}
+_ONLY_IF_ANY = {"deadLetters", "failed", "repaired", *_DRIFT}

@@ -2,8 +2,10 @@
 
 import asyncio
 import json
+import os
 import subprocess
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 from console.client import error_from
@@ -19,10 +21,11 @@ def own_command(*arguments: str) -> list[str]:
     return [sys.executable, "-P", "-m", "console", *arguments]
 
 
-def spawn(*arguments: str) -> Child:
+def spawn(*arguments: str, environment: Mapping[str, str] | None = None) -> Child:
     """In a process group of its own, so that Ctrl-C reaches only us, and we stop it in order."""
     return subprocess.Popen(
         own_command(*arguments),
+        env={**os.environ, **(environment or {})},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,

@@ -3,16 +3,21 @@
 import re
 from typing import Any
 
+from bson import ObjectId
+
 from engine.contract import extjson
 from engine.errors import BadRequest
 
 OPERATORS = {"=": "eq", ">": "gt", ">=": "gte", "<": "lt", "<=": "lte", "^=": "prefix"}
 
 _FILTER = re.compile(r"(.+?)\s*(>=|<=|\^=|=|>|<)\s*(.*)", re.DOTALL)
+_OBJECT_ID = re.compile(r"""(ObjectId\(["']?)?(?P<hex>[0-9a-fA-F]{24})(?(1)["']?\))""")
 
 
 def parse_value(text: str) -> Any:
     """Extended JSON if it reads as that, else plain text: 7 is a number and "7" a string."""
+    if (found := _OBJECT_ID.fullmatch(text)) and found[1]:
+        return ObjectId(found["hex"])
     try:
         return extjson.loads(text)
     except BadRequest:
@@ -39,3 +44,18 @@ def parse_filter(text: str) -> dict[str, Any]:
 def parse_order(text: str) -> dict[str, str]:
     field, colon, order = text.rpartition(":")
     return {"field": field, "order": order} if colon else {"field": text, "order": "asc"}
+
+
+def parse_id(text: str) -> Any:
+    """As a value, but 24 hex digits are an ObjectId, also in the shell's ObjectId("…")."""
+    found = _OBJECT_ID.fullmatch(text.strip())
+    return ObjectId(found["hex"]) if found else parse_value(text.strip())
+
+
+def parse_key(parts: list[str], *, named: bool) -> list[Any] | dict[str, Any]:
+    if not named:
+        return [parse_value(part) for part in parts]
+    for part in parts:
+        if "=" not in part:
+            raise BadRequest(f"'{part}' does not name a field.", "Write FIELD=VALUE.")
+    return {field: parse_value(text) for field, _, text in (part.partition("=") for part in parts)}

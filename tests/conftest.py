@@ -47,6 +47,12 @@ def db(mongo):
 
 
 @pytest.fixture
+def out(db):
+    """Where the test's engines publish."""
+    return db.client[f"{db.name}_out"][db.name]
+
+
+@pytest.fixture
 def new_server(tmp_path):
     """Makes a mongod that the test may stop, starve or misconfigure. It is not started yet."""
     servers = []

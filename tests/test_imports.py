@@ -9,7 +9,8 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 # Each may import only those before it. Modules directly in engine/ come before all of them.
 LAYERS = [
-    "values", "storage", "contract", "config", "buffer", "source", "kinds", "shards", "jobs",
+    "values", "storage", "contract", "config", "buffer", "source", "relay", "kinds", "shards",
+    "publish", "jobs",
     "query", "status", "api", "runtime",
 ]  # fmt: skip
 

@@ -10,7 +10,7 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from console.connection import Connection, connect
+from console.connection import Connection, Remote, connect
 from engine.config.workspace import Workspace
 
 T = TypeVar("T")
@@ -23,6 +23,7 @@ WRONG_USAGE = 2
 class Options:
     folder: Path | None = None
     json: bool = False
+    remote: Remote | None = None
 
     @property
     def workspace(self) -> Workspace:
@@ -35,6 +36,7 @@ def _note_json(context: typer.Context, given: bool) -> bool:
 
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.", callback=_note_json)]
+Index = Annotated[str, typer.Argument(help="The template's name.")]
 Database = Annotated[str | None, typer.Option("--database", "-d", help="A source database.")]
 
 
@@ -65,7 +67,7 @@ def run(work: Awaitable[T]) -> T:
 
 def with_engine(options: Options, work: Callable[[Connection], Awaitable[T]]) -> T:
     async def attached() -> T:
-        connection = await connect(options.workspace)
+        connection = await connect(options.remote or options.workspace)
         try:
             return await work(connection)
         finally:

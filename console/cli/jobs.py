@@ -1,4 +1,4 @@
-"""Commands that run a job and wait for it, and the list of jobs."""
+"""Commands that run a job and wait for it."""
 
 import asyncio
 from typing import Annotated, Any
@@ -8,54 +8,78 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from console import formats
-from console.cli.context import FAILED, Database, Json, options_of, with_engine
-from console.cli.output import print_json, print_table, say, word
+from console.cli.context import FAILED, Database, Index, Json, Options, options_of, with_engine
+from console.cli.output import plain, print_json, print_table, say, word
 from console.client import Body, EngineClient
 from console.connection import Connection
+from console.search_terms import parse_value
 from engine.contract.jobs import JobView
 
-Index = Annotated[str, typer.Argument(help="The template's name.")]
-
-
-def jobs(
-    context: typer.Context,
-    limit: Annotated[int, typer.Option(min=1, max=10_000, help="How many to show.")] = 50,
-    json: Json = False,
-) -> None:
-    """List jobs, newest first."""
-    options = options_of(context)
-    found = with_engine(options, lambda connection: connection.client.jobs(limit))
-    if options.json:
-        print_json({"jobs": [job.to_wire() for job in found]})
-    elif not found:
-        say("No job has run yet.")
-    else:
-        print_table(
-            ["Id", "Created", "Job", "State", "Detail"],
-            (
-                [
-                    job.id,
-                    formats.moment(job.created_at),
-                    formats.job_title(job),
-                    word(job.state),
-                    formats.job_outcome(job) if job.finished else formats.job_progress(job),
-                ]
-                for job in found
-            ),
-        )
+Rate = Annotated[int | None, typer.Option(min=0, help="Documents a second; 0 for no limit.")]
 
 
 def rebuild(
     context: typer.Context,
     index: Index,
     database: Database = None,
-    qps_limit: Annotated[
-        int | None, typer.Option(min=0, help="Documents a second; 0 for no limit.")
-    ] = None,
+    qps_limit: Rate = None,
+    hold: Annotated[bool, typer.Option("--hold", help="Build and compare; swap later.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the forecast.")] = False,
     json: Json = False,
 ) -> None:
     """Build an index again beside the serving one, and swap."""
-    run_job(context, type="rebuild", index=index, database=database, qpsLimit=qps_limit)
+    request = {"type": "rebuild", "index": index, "database": database, "qpsLimit": qps_limit}
+    if dry_run:
+        _forecast(options_of(context), request)
+    else:
+        run_job(context, **request, hold=hold or None)
+
+
+def persist(
+    context: typer.Context,
+    index: Index,
+    database: Database = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Rewrite every row, and remove strays.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """Publish an index's dirty rows now."""
+    run_job(context, type="persist", index=index, database=database, full=full or None)
+
+
+def verify(
+    context: typer.Context,
+    index: Index,
+    database: Database = None,
+    repair: Annotated[bool, typer.Option("--repair", help="Mend what differs.")] = False,
+    sample: Annotated[
+        float | None, typer.Option(help="How many documents, or a share below 1.")
+    ] = None,
+    partition: Annotated[
+        list[str] | None, typer.Option(help="Only this one; may be repeated.")
+    ] = None,
+    qps_limit: Rate = None,
+    json: Json = False,
+) -> None:
+    """Compare MongoDB with an index and its published rows. Exits with 1 if they still differ."""
+    run_job(
+        context,
+        type="verify",
+        index=index,
+        database=database,
+        repair=repair or None,
+        sample=sample,
+        partition=[parse_value(each) for each in partition] if partition else None,
+        qpsLimit=qps_limit,
+    )
+
+
+def rollback(
+    context: typer.Context, index: Index, database: Database = None, json: Json = False
+) -> None:
+    """Serve from the previous generation again."""
+    run_job(context, type="rollback", index=index, database=database)
 
 
 def replay(
@@ -85,33 +109,57 @@ def cleanup(
 
 
 def run_job(context: typer.Context, **request: Any) -> None:
-    options = options_of(context)
-    body = {key: value for key, value in request.items() if value is not None}
-    job = with_engine(options, lambda connection: _run(connection, body, quiet=options.json))
+    options, body = options_of(context), _given(request)
+    report(options, with_engine(options, lambda each: _run(each, body, quiet=options.json)))
+
+
+def report(options: Options, job: JobView) -> None:
+    """Print what came of a job, and exit."""
     if options.json:
         print_json(job.to_wire())
     else:
         say(f"{formats.job_title(job)} ", word(job.state), f". {formats.job_outcome(job)}")
-    raise typer.Exit(0 if job.state == "succeeded" else FAILED)
+        if examples := formats.job_examples(job):
+            print_table(["Difference", "Where", "Which", "Detail"], examples[:20])
+        if job.state == "held":
+            say(f"Next: `indexdesk swap {job.id}`, or `indexdesk cancel {job.id}` to discard it.")
+    raise typer.Exit(0 if job.state in ("succeeded", "held") and not job.drift else FAILED)
+
+
+def _given(request: Body) -> Body:
+    return {key: value for key, value in request.items() if value is not None}
+
+
+def _forecast(options: Options, request: Body) -> None:
+    preview = with_engine(options, lambda connection: connection.client.preview(_given(request)))
+    if options.json:
+        print_json(preview.to_wire())
+    else:
+        for name, value in formats.forecast(preview).items():
+            say(plain(f"{name:<15}", "bold"), value)
+        for warning in filter(None, (*preview.warnings, preview.refusal)):
+            say(plain(warning, "yellow"))
+    raise typer.Exit(FAILED if preview.refusal else 0)
 
 
 async def _run(connection: Connection, body: Body, *, quiet: bool) -> JobView:
     client = connection.client
     job = await client.submit(body)
     try:
-        return await _watch(client, job, quiet=quiet)
+        return await watch(client, job, quiet=quiet)
     except asyncio.CancelledError:
         return await client.steer(job.id, "cancel")
 
 
-async def _watch(client: EngineClient, job: JobView, *, quiet: bool) -> JobView:
+async def watch(client: EngineClient, job: JobView, *, quiet: bool) -> JobView:
+    """Until the job ends or is held."""
     console = Console(stderr=True)
     columns = (BarColumn(24), TaskProgressColumn(), TextColumn("{task.description}", markup=False))
     live = console.is_terminal and not quiet
     with Progress(*columns, console=console, transient=True, disable=not live) as progress:
         bar = progress.add_task("", total=None)
         last = None
-        while not job.finished:
+        while not job.finished and job.state != "held":
             text = f"{formats.job_progress(job)}  {job.waiting or ''}".strip()
             progress.update(bar, completed=job.done, total=job.total or None, description=text)
             # Where no bar can be drawn, a line for each phase, reason and tenth of the work.

@@ -7,9 +7,10 @@ from typing import Annotated
 
 import typer
 
-from console.cli import demo, jobs, search, status, workspace
+from console.cli import demo, inspection, jobs, search, status, steering, workspace
 from console.cli.context import FAILED, WRONG_USAGE, Json, Options, options_of
 from console.cli.output import print_error
+from console.connection import Remote
 from console.display import why_no_window
 from engine import __version__
 from engine.errors import BadRequest, DeskError
@@ -28,10 +29,21 @@ for _command in (
     status.status,
     search.search,
     status.sync,
-    jobs.jobs,
+    steering.jobs,
+    inspection.trace,
+    inspection.dead_letters,
     jobs.rebuild,
     jobs.replay,
     jobs.cleanup,
+    jobs.persist,
+    jobs.verify,
+    jobs.rollback,
+    steering.pause,
+    steering.resume,
+    steering.cancel,
+    steering.swap,
+    steering.rate,
+    steering.history,
 ):
     app.command()(_command)
 app.command(hidden=True)(demo.demo_stage)
@@ -46,12 +58,27 @@ def root(
             "--workspace", "-w", help="The folder with indexdesk.yaml. Default: this one."
         ),
     ] = None,
+    url: Annotated[
+        str | None,
+        typer.Option(envvar="INDEXDESK_URL", help="Use the engine at this address instead."),
+    ] = None,
+    token: Annotated[
+        str,
+        typer.Option(
+            envvar="INDEXDESK_TOKEN", help="Its token. Prefer the variable INDEXDESK_TOKEN."
+        ),
+    ] = "",
+    ca_file: Annotated[
+        Path | None,
+        typer.Option(envvar="INDEXDESK_CA_FILE", help="The authority that signed its certificate."),
+    ] = None,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
     json: Json = False,
 ) -> None:
     """Watch, rebuild and repair indexes derived from MongoDB. With no command, opens the window."""
     options = options_of(context)
     options.folder = folder
+    options.remote = Remote(url, token, ca_file) if url else None
     if version:
         print(f"indexdesk {__version__}")
         raise typer.Exit
@@ -66,7 +93,8 @@ def _open_window(options: Options) -> None:
 
     if options.folder:
         options.workspace.require()
-    run_window(options.workspace if options.workspace.settings_file.exists() else None)
+    here = options.workspace if options.workspace.settings_file.exists() else None
+    run_window(options.remote or here)
 
 
 def main() -> None:
@@ -77,7 +105,7 @@ def main() -> None:
         os._exit(FAILED)
     except DeskError as error:
         print_error(error, as_json=options.json)
-        sys.exit(WRONG_USAGE if error.status in (400, 404) else FAILED)
+        sys.exit(WRONG_USAGE if error.status in (400, 401, 404) else FAILED)
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         hint = "Check the path, its permissions and the disk's free space."

@@ -6,11 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
+from console import formats
 from console.cli.context import Database, Json, options_of, with_engine
-from console.cli.output import plain, print_json, print_table, say
+from console.cli.output import print_json, print_table, say
 from console.client import Body
 from console.connection import Connection
-from console.search_terms import parse_filter, parse_order
+from console.search_terms import parse_filter, parse_key, parse_order
 from engine.contract import extjson
 from engine.errors import BadRequest, DeskError
 
@@ -30,6 +31,14 @@ def search(
         typer.Option("--where", "--filter", help="FIELD=VALUE; also >, >=, <, <= and ^= (prefix)."),
     ] = None,
     order_by: Annotated[list[str] | None, typer.Option(help="FIELD or FIELD:desc.")] = None,
+    query: Annotated[
+        str | None, typer.Option("--query", "-q", help="Words, for terms and text.")
+    ] = None,
+    level: Annotated[str | None, typer.Option(help="A counter's level.")] = None,
+    key: Annotated[
+        list[str] | None,
+        typer.Option(help="FIELD=VALUE for a counter, VALUE for routing; one for each field."),
+    ] = None,
     limit: Annotated[int | None, typer.Option(help="How many to return.")] = None,
     start_after: Annotated[str | None, typer.Option(help="`next` of the page before.")] = None,
     json: Json = False,
@@ -41,10 +50,13 @@ def search(
         "index": index,
         "filters": [parse_filter(each) for each in where] if where else None,
         "orderBy": [parse_order(each) for each in order_by] if order_by else None,
+        "query": query,
+        "level": level,
+        "key": parse_key(key, named=level is not None) if key else None,
         "limit": limit,
         "startAfter": start_after,
     }
-    body = _body_of(target) | {key: value for key, value in given.items() if value is not None}
+    body = _body_of(target) | {name: value for name, value in given.items() if value is not None}
     answer, state = with_engine(options, lambda connection: _ask(connection, body))
     if options.json:
         print_json(answer | {"indexStatus": state})
@@ -63,26 +75,30 @@ def _body_of(target: str | None) -> Body:
     return body
 
 
-async def _ask(connection: Connection, body: Body) -> tuple[Body, str]:
+async def prepared(connection: Connection, database: str | None, index: str | None) -> str:
+    """Let an engine that has only just started catch up. Gives the database that is meant."""
     client = connection.client
-    if connection.child:  # it has been off until now; if it stays behind, the answer says so
+    if connection.child:  # if it stays behind, the answer says so
         with suppress(DeskError):
             await client.sync(_CATCH_UP_SECONDS)
-    if "database" not in body:
-        indexes = (await client.status()).indexes
-        databases = {each.database for each in indexes if body.get("index") in (None, each.name)}
-        if len(databases or (databases := {each.database for each in indexes})) == 1:
-            body = body | {"database": databases.pop()}
-    return await client.search(body)
+    if database:
+        return database
+    status = await client.status()
+    choices = [each.database for each in status.indexes if each.name == index] or status.databases
+    if len(choices) > 1:
+        raise BadRequest(
+            "Several databases are followed.", f"Add -d with one of: {', '.join(choices)}."
+        )
+    return choices[0]
+
+
+async def _ask(connection: Connection, body: Body) -> tuple[Body, str]:
+    database = await prepared(connection, body.get("database"), body.get("index"))
+    return await connection.client.search(body | {"database": database})
 
 
 def _print_answer(answer: dict[str, Any], state: str) -> None:
-    print_table(["_id"], ([extjson.dumps(ref["id"])] for ref in answer["refs"]))
-    by = "MongoDB (fallback)" if answer.get("servedBy") == "fallback" else answer["index"]
-    say(f"{len(answer['refs']):,} from {by}; the index is {state}. {answer.get('reason', '')}")
-    if dead := answer.get("deadLetters"):
-        say(
-            plain(f"The index leaves out {dead:,} that it could not take (dead letters).", "yellow")
-        )
+    print_table(*formats.answer_table(answer))
+    say(formats.answer_note(answer, state))
     if answer.get("next"):
         say(f"For more, add --start-after {answer['next']}")

@@ -6,20 +6,35 @@ from typing import Annotated
 import typer
 
 from console import formats
-from console.cli.context import Json, options_of, with_engine
+from console.advice import troubles
+from console.cli.context import FAILED, Json, options_of, with_engine
 from console.cli.output import plain, print_json, print_table, say, word
 from console.connection import Connection
 from engine.contract.status import Status
 
 
-def status(context: typer.Context, json: Json = False) -> None:
+def status(
+    context: typer.Context,
+    check: Annotated[
+        bool,
+        typer.Option("--check", help="Print only what is wrong, and exit with 1 if anything is."),
+    ] = False,
+    json: Json = False,
+) -> None:
     """Show the source, the buffer and every index."""
     options = options_of(context)
     found = with_engine(options, _settled_status)
+    problems = [each.text for each in troubles(found) if each.alarming]
     if options.json:
-        print_json(found.to_wire())
+        print_json(found.to_wire() | ({"ok": not problems, "problems": problems} if check else {}))
+    elif check:
+        say(
+            "\n".join(problems)
+            or f"OK: {formats.counted(len(found.indexes), 'index', 'indexes')} current."
+        )
     else:
         _print_status(found)
+    raise typer.Exit(FAILED if check and problems else 0)
 
 
 def sync(
@@ -27,7 +42,7 @@ def sync(
     timeout: Annotated[float, typer.Option(min=0, help="Seconds to wait.")] = 600,
     json: Json = False,
 ) -> None:
-    """Wait until everything that MongoDB has committed can be searched."""
+    """Wait until everything that MongoDB has committed is searchable and published."""
     options = options_of(context)
     answer = with_engine(options, lambda connection: connection.client.sync(timeout))
     if options.json:
@@ -51,17 +66,39 @@ async def _settled_status(connection: Connection) -> Status:
 def _print_status(found: Status) -> None:
     source, buffer = found.source, found.buffer
     where = " · ".join(filter(None, (source.address, source.replica_set)))
-    oplog = formats.oplog_window(source.oplog_window_seconds)
+    oplog = formats.oplog_window(source)
     say(plain("Source  ", "bold"), f"{where} · ", word(source.state), f" · {oplog}")
-    if source.reason:
-        say(" " * 8, plain(source.reason, "yellow"))
     used = f"{formats.size(buffer.bytes)} of {formats.size(buffer.max_bytes)}"
-    say(plain("Buffer  ", "bold"), f"{formats.counted(buffer.events, 'event')} · {used}\n")
+    say(plain("Buffer  ", "bold"), f"{formats.counted(buffer.events, 'event')} · {used}")
+    if figures := found.persister:
+        written = f"{figures.persisted:,} rows written, {figures.failed:,} failed"
+        say(plain("Publish ", "bold"), f"{formats.count(figures.dirty)} dirty · {written}")
+    queue = found.queue
+    say(plain("Jobs    ", "bold"), f"{queue.running} running · {queue.depth} waiting\n")
     if not found.indexes:
         say("There are no indexes. Add a template to templates.yaml.")
-        return
+    else:
+        _print_indexes(found)
+    for trouble in troubles(found):
+        say(plain(trouble.text, {"bad": "red", "warn": "yellow"}.get(trouble.tone, "")))
+    for job in found.active_jobs:
+        say(f"{formats.job_title(job)} ({job.id}): {formats.job_detail(job)}")
+
+
+def _print_indexes(found: Status) -> None:
     print_table(
-        ["Index", "Database", "Kind", "Status", ">Gen.", ">Documents", ">Lag", ">Behind", ">Dead"],
+        [
+            "Index",
+            "Database",
+            "Kind",
+            "Status",
+            ">Gen.",
+            ">Documents",
+            ">Lag",
+            ">Behind",
+            ">Dirty",
+            ">Dead",
+        ],
         (
             [
                 index.name,
@@ -72,16 +109,9 @@ def _print_status(found: Status) -> None:
                 formats.count(index.documents),
                 formats.duration(index.lag_seconds),
                 formats.count(index.lag_events),
+                formats.count(index.dirty if index.publishing else None),
                 formats.count(index.dead_letters),
             ]
             for index in found.indexes
         ),
     )
-    for index in found.indexes:
-        for note in filter(None, (index.reason, index.warning)):
-            if note != source.reason:
-                say(f"{index.database}.{index.name}: {note}")
-    for job in found.active_jobs:
-        say(f"{formats.job_title(job)}: {formats.job_progress(job)}. {job.waiting or ''}")
-    for fault in found.faults:
-        say(plain(fault, "red"))

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from console import secrets
 from console.cli.context import FAILED, Json, options_of
 from console.cli.output import plain, print_json, say, word
 from console.starter import create_workspace
@@ -36,6 +37,7 @@ def check(context: typer.Context, json: Json = False) -> None:
     from engine.runtime.check import check_workspace
 
     options = options_of(context)
+    os.environ.update(secrets.environment_for(options.workspace))
     checks = check_workspace(options.workspace)
     passed = all(each.outcome != "failed" for each in checks)
     if options.json:
@@ -62,6 +64,7 @@ def serve(
         if options.json:
             print_json({"url": endpoint.url, "pid": endpoint.pid})
 
+    os.environ.update(secrets.environment_for(options.workspace))
     run_engine(options.workspace, embedded=embedded, ready=ready)
     logging.shutdown()
     os._exit(0)  # every store is closed; a thread may still hang on a server that is silent

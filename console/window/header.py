@@ -37,7 +37,7 @@ class Header(QFrame):
             self.source.setText(
                 " · ".join(filter(None, (source.address, source.replica_set, source.state)))
             )
-            self.oplog.setText(formats.oplog_window(source.oplog_window_seconds))
+            self.oplog.setText(formats.oplog_window(source))
             self.buffer.setText(
                 f"buffer {formats.size(buffer.bytes)} / {formats.size(buffer.max_bytes)}"
             )

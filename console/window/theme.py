@@ -12,9 +12,9 @@ from PySide6.QtSvg import QSvgRenderer
 from PySide6.QtWidgets import QApplication
 from ruamel.yaml import YAML
 
+from console.advice import Tone
 from resources import read_text
 
-Tone = Literal["good", "busy", "warn", "bad", "quiet"]
 Mode = Literal["system", "light", "dark"]
 
 TIGHT, GAP, PAD, WIDE = 4, 8, 12, 16

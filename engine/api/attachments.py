@@ -5,20 +5,31 @@ engine is left behind; and an engine that one command started lasts while anothe
 """
 
 import asyncio
+from collections.abc import Callable
 
 from aiohttp import web
 
+from engine.api.services import Services
+from engine.api.wire import Call, Route
 from engine.errors import Unavailable
 
 _FIRST_CLIENT_WITHIN = 30.0
+_LOOK_AGAIN = 1.0
 
 
 class Attachments:
-    def __init__(self, stop: asyncio.Event, *, embedded: bool) -> None:
+    def __init__(self, stop: asyncio.Event, busy: Callable[[], bool], *, embedded: bool) -> None:
         self._stop = stop
+        self._busy = busy
         self._embedded = embedded
         self._count = 0
-        asyncio.get_running_loop().call_later(_FIRST_CLIENT_WITHIN, self._stop_if_unused)
+        self._lingering = False
+        self._loop = asyncio.get_running_loop()
+        self._loop.call_later(_FIRST_CLIENT_WITHIN, self._stop_if_unused)
+        self.routes = [
+            Route("POST", "/v1/linger", self.linger, "operator"),
+            Route("POST", "/v1/restart", self.restart, "change"),
+        ]
 
     async def attach(self, request: web.Request) -> web.StreamResponse:
         if self._stop.is_set():
@@ -33,6 +44,20 @@ class Attachments:
             self._stop_if_unused()
         return response
 
+    def linger(self, _: Services, call: Call) -> dict[str, bool]:
+        """Stay, with or without clients, until no job is running."""
+        self._lingering = True
+        return {"lingering": True}
+
+    def restart(self, _: Services, call: Call) -> dict[str, bool]:
+        """Stop. Whoever runs the engine, a window or systemd, starts it again."""
+        self._loop.call_soon_threadsafe(self._loop.call_later, 0.1, self._stop.set)
+        return {"stopping": True}
+
     def _stop_if_unused(self) -> None:
-        if self._embedded and not self._count:
+        if not self._embedded or self._count:
+            return
+        if self._lingering and self._busy():
+            self._loop.call_later(_LOOK_AGAIN, self._stop_if_unused)
+        else:
             self._stop.set()

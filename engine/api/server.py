@@ -1,19 +1,22 @@
-"""Listens, checks the token, and turns every failure into the API's error body."""
+"""Listens, and turns every failure into the API's error body."""
 
 import asyncio
-import hmac
 import logging
+import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
+from engine.api.access import Tokens
 from engine.api.attachments import Attachments
-from engine.api.routes import Routes
+from engine.api.dispatch import ROLE, Dispatcher
+from engine.api.routes import ROUTES
 from engine.api.services import Services
 from engine.api.wire import MAX_BODY_BYTES, respond
-from engine.config.settings import ApiSettings
+from engine.config.settings import host_of
 from engine.errors import ConfigError, DeskError
 
 log = logging.getLogger(__name__)
@@ -25,23 +28,12 @@ _HTTP_ERRORS = {
 }
 
 
-class _Unauthorized(DeskError):
-    code = "unauthorized"
-    status = 401
-
-
-def _guard(token: str) -> Middleware:
-    expected = f"Bearer {token}".encode()
-
+def _guard(tokens: Tokens) -> Middleware:
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
-            given = request.headers.get("Authorization", "").encode(errors="replace")
-            if request.path != "/healthz" and not hmac.compare_digest(given, expected):
-                raise _Unauthorized(
-                    "The token is missing or wrong.",
-                    "Send `Authorization: Bearer TOKEN`, with the token in data/engine.json.",
-                )
+            if request.path != "/healthz":
+                request[ROLE] = tokens.role_of(request.headers.get("Authorization", ""))
             return await handler(request)
         except DeskError as error:
             return respond(error)
@@ -57,25 +49,44 @@ def _guard(token: str) -> Middleware:
     return guard
 
 
+async def _healthz(_: web.Request) -> web.Response:
+    return respond({"status": "ok"})
+
+
 @asynccontextmanager
 async def listening(
-    settings: ApiSettings, services: Services, token: str, stop: asyncio.Event, *, embedded: bool
+    services: Services,
+    tokens: Tokens,
+    tls: ssl.SSLContext | None,
+    stop: asyncio.Event,
+    *,
+    embedded: bool,
 ) -> AsyncIterator[str]:
-    """Serve the API for the length of the block, and give its URL."""
-    app = web.Application(middlewares=[_guard(token)], client_max_size=MAX_BODY_BYTES)
-    app.add_routes(Routes(services).table())
-    app.router.add_get("/v1/attach", Attachments(stop, embedded=embedded).attach)
+    """Serve the API for the length of the block, and give its URL on this machine."""
+
+    def busy() -> bool:
+        return any(job.state in ("queued", "running") for job in services.queue.active())
+
+    address = services.workshop.settings.api.listen
+    attachments, dispatcher = Attachments(stop, busy, embedded=embedded), Dispatcher(services)
+    app = web.Application(middlewares=[_guard(tokens)], client_max_size=MAX_BODY_BYTES)
+    app.router.add_get("/healthz", _healthz)
+    app.router.add_get("/v1/attach", attachments.attach)
+    for route in (*ROUTES, *attachments.routes):
+        app.router.add_route(route.method, route.path, partial(dispatcher.handle, route))
     runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=0.5)
     await runner.setup()
     try:
         try:
-            await web.TCPSite(runner, settings.host, settings.port).start()
+            port = int(address.rpartition(":")[2])
+            await web.TCPSite(runner, host_of(address), port, ssl_context=tls).start()
         except OSError as error:
             raise ConfigError(
-                f"The API cannot listen on {settings.listen}: {error.strerror}.",
+                f"The API cannot listen on {address}: {error.strerror}.",
                 "Choose another port in indexer.api.listen, or 0 for any free one.",
             ) from None
         host, port = runner.addresses[0][:2]
-        yield f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        yield f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
     finally:
         await runner.cleanup()

@@ -52,6 +52,7 @@ class Coverage(NamedTuple):
     id: str
     since: Position
     cause: str  # what ended the run before this one
+    time: int = 0  # the cluster time that the stream had reached, if it was running
 
 
 class EventBuffer:
@@ -82,8 +83,8 @@ class EventBuffer:
             self.marker: Marker | None = Marker(*marker) if marker else None
             self.witnesses: dict[str, bytes] = self._load(_WITNESSES, {})
             self.coverage = {
-                need: Coverage(run, Position(*since), cause)
-                for need, (run, since, cause) in self._load(_COVERAGE, {}).items()
+                need: Coverage(run, Position(*since), *rest)
+                for need, (run, since, *rest) in self._load(_COVERAGE, {}).items()
             }
         except DeskError:
             self._table.close()
@@ -150,6 +151,15 @@ class EventBuffer:
         rows = self._table.scan(max(start, self.tail.key + b"\0"), before, limit, reverse=True)
         return [Event.unpack(*row) for row in rows]
 
+    def sift(self, before: bytes, limit: int, needle: bytes) -> tuple[list[Event], bytes | None]:
+        """Of the `limit` events before a key, those whose bytes hold the needle, newest first.
+
+        Also gives the key to go on from, if there are more. Only likely events are decoded.
+        """
+        rows = self._table.scan(self.tail.key + b"\0", before, limit, reverse=True)
+        found = [Event.unpack(key, row) for key, row in rows if needle in row]
+        return found, rows[-1][0] if rows else None
+
     def first_after(self, position: Position) -> Event | None:
         rows = self._table.scan(max(position.key, self.tail.key) + b"\0", END_OF_EVENTS, 1)
         return Event.unpack(*rows[0]) if rows else None
@@ -181,14 +191,23 @@ class EventBuffer:
 
     def cover(self, needs: Iterable[str]) -> None:
         """Declare what the stream records from now on. Call it between appends."""
-        cause = "The template was not in use for a time." if self.marker else self._cause
+        start = (self.head, self._why_uncovered(), self.marker.time if self.marker else 0)
         coverage = {
-            need: self.coverage.get(need) or Coverage(secrets.token_hex(8), self.head, cause)
+            need: self.coverage.get(need) or Coverage(secrets.token_hex(8), *start)
             for need in needs
         }
         if coverage != self.coverage:
             self._table.write({_COVERAGE: msgpack.packb(coverage)}, sync=True)
             self.coverage = coverage
+
+    def require(self, need: str, run: str) -> None:
+        """Raise unless this run of coverage is unbroken."""
+        coverage = self.coverage.get(need)
+        if coverage is None or coverage.id != run:
+            raise Discontinuity(coverage.cause if coverage else self._why_uncovered())
+
+    def _why_uncovered(self) -> str:
+        return "The template was not in use for a time." if self.marker else self._cause
 
     def start_again(self, cause: str) -> None:
         """Record a gap. What was buffered is dropped: no shard can use it any more."""

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from engine.buffer.buffer import EventBuffer
 from engine.buffer.events import Position, key_at
-from engine.config.settings import CleanerSettings
+from engine.config.settings import Current
 from engine.storage.table import StorageError
 from engine.worker import Worker
 
@@ -18,35 +18,36 @@ _KEEP_AT_CAP = 0.75
 
 class Cleaner:
     def __init__(
-        self, buffer: EventBuffer, settings: CleanerSettings, server_time: Callable[[], float]
+        self, buffer: EventBuffer, settings: Current, server_time: Callable[[], float]
     ) -> None:
         self._buffer = buffer
         self._settings = settings
         self._server_time = server_time
-        self._due = time.monotonic() + settings.interval
+        self._cleaned = time.monotonic()
         self.worker = Worker("buffer cleaner", self._step, stuck_after=300)
         buffer.listeners.append(self._wake_if_full)
 
     def retention_key(self) -> bytes:
         """Events before this key are past their retention."""
-        return key_at(self._server_time() - self._settings.retention)
+        return key_at(self._server_time() - self._settings().cleaner.retention)
 
     def _wake_if_full(self) -> None:
         if self._buffer.full:
             self.worker.wake()
 
     def _step(self) -> float:
-        buffer = self._buffer
+        buffer, interval = self._buffer, self._settings().cleaner.interval
+        buffer.max_bytes = self._settings().buffer.max_size
         try:
-            if time.monotonic() >= self._due:
-                self._due = time.monotonic() + self._settings.interval
+            if time.monotonic() >= self._cleaned + interval:
+                self._cleaned = time.monotonic()
                 buffer.trim(buffer.position_before(self.retention_key()))
             if buffer.full and (deleted := buffer.trim(self._position_for_room())[0]):
                 log.info("The buffer reached its size cap: dropped %d applied events.", deleted)
         except StorageError as error:
             log.error("The buffer could not be cleaned. %s", error)
             return 5
-        return 0.1 if buffer.full else max(0.01, self._due - time.monotonic())
+        return 0.1 if buffer.full else max(0.01, self._cleaned + interval - time.monotonic())
 
     def _position_for_room(self) -> Position:
         """A position that leaves the buffer well under its cap: whole seconds, oldest first."""

@@ -15,6 +15,10 @@ class Holder(Protocol):
     def label(self) -> str: ...
 
     @property
+    def subject(self) -> str:
+        """The shard that it holds them for, as DATABASE.TEMPLATE."""
+
+    @property
     def position(self) -> Position: ...
 
     def secure(self) -> Position:

@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -42,36 +43,65 @@ class SourceSettings(Input):
         return names
 
 
+def _host_and_port(text: str) -> str:
+    host, _, port = text.rpartition(":")
+    if text and not (host and port.isascii() and port.isdecimal() and int(port) < 65536):
+        raise ValueError('must be HOST:PORT, such as "127.0.0.1:7410"')
+    return text
+
+
+def _token(secret: SecretStr) -> SecretStr:
+    text = uri.fill_in(secret.get_secret_value()).strip()
+    if not re.fullmatch(r"[!-~]{16,512}", text):
+        raise ValueError("must be at least 16 printable ASCII characters, with no space")
+    return SecretStr(text)
+
+
+Address = Annotated[str, AfterValidator(_host_and_port)]
+Token = Annotated[SecretStr, AfterValidator(_token)]
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def host_of(address: str) -> str:
+    return address.rpartition(":")[0].strip("[]")
+
+
 class PublishSettings(Input):
     database: DatabaseName = "indexdesk"
     uri: ConnectionString | None = None
     interval: Duration = Field(1.0, gt=0)
+    lease: Duration = Field(15.0, ge=1)
+
+
+class TlsSettings(Input):
+    cert_file: Path
+    key_file: Path
 
 
 class ApiSettings(Input):
-    listen: str = "127.0.0.1:0"
+    listen: Address = Field("127.0.0.1:0", min_length=1)
+    relay: Address = ""
+    tls: TlsSettings | None = None
+    token: Token | None = None
+    read_only_token: Token | None = None
 
-    @field_validator("listen")
-    @classmethod
-    def _loopback(cls, listen: str) -> str:
-        host, _, port = listen.rpartition(":")
-        if not (host and port.isdecimal() and int(port) < 65536):
-            raise ValueError('must be HOST:PORT, such as "127.0.0.1:0"')
-        try:
-            local = host == "localhost" or ipaddress.ip_address(host.strip("[]")).is_loopback
-        except ValueError:
-            local = False
-        if not local:
-            raise ValueError("must be a loopback address, because the API is served without TLS")
-        return listen
-
-    @property
-    def host(self) -> str:
-        return self.listen.rpartition(":")[0].strip("[]")
-
-    @property
-    def port(self) -> int:
-        return int(self.listen.rpartition(":")[2])
+    @model_validator(mode="after")
+    def _guarded(self) -> Self:
+        for address in filter(None, (self.listen, self.relay)):
+            if self.tls is None and not is_loopback(host_of(address)):
+                raise ValueError(
+                    f"listens on {address}, which is beyond loopback, so it needs "
+                    "tls: { certFile: …, keyFile: … }"
+                )
+        if self.token and self.token == self.read_only_token:
+            raise ValueError("must have a readOnlyToken that differs from its token")
+        return self
 
 
 class Backoff(Input):
@@ -85,15 +115,17 @@ class Backoff(Input):
 
 
 class PullerSettings(Input):
-    address: str = ""
+    address: Address = ""
+    token: Token | None = None
+    tls: bool = False  # beyond loopback, and with a caFile, it is always used
+    ca_file: Path | None = None
     reconnect_backoff: Backoff = Backoff()
 
-    @field_validator("address")
-    @classmethod
-    def _in_process(cls, address: str) -> str:
-        if address:
-            raise ValueError("must be empty: this release reads the change stream itself")
-        return address
+    @model_validator(mode="after")
+    def _has_token(self) -> Self:
+        if self.address and self.token is None:
+            raise ValueError("has an address, so it needs `token`: either token of that engine")
+        return self
 
 
 class ProgressSettings(Input):
@@ -105,11 +137,21 @@ class RebuildSettings(Input):
     qps_limit: int = Field(5000, ge=0)
     max_concurrent: int = Field(2, ge=1, le=64)
     auto: bool = True
+    keep_previous: Duration = 3600.0
+    max_replication_lag: Duration = Field(10.0, gt=0)
+    min_free_disk: Size | None = None
+
+
+class MaintenanceSettings(Input):
+    retries: int = Field(3, ge=0, le=1000)
+    retry_backoff: Backoff = Backoff.model_validate({"max": "5m"})
+    reconcile_every: Duration | None = None
 
 
 class LagSettings(Input):
     soft_warn_seconds: float = Field(30, gt=0)
     hard_rebuild_seconds: float = Field(120, gt=0)
+    headroom_warn_seconds: float = Field(3600, ge=0)
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -141,6 +183,12 @@ class Settings(Input):
     lag: LagSettings = LagSettings()
     buffer: BufferSettings = BufferSettings()
     cleaner: CleanerSettings = CleanerSettings()
+    maintenance: MaintenanceSettings = MaintenanceSettings()
+    environment: str = Field("", max_length=32)
+    read_only: bool = False
+
+
+Current = Callable[[], Settings]  # the settings in force, some of which change without a restart
 
 
 class SettingsFile(Input):

@@ -8,14 +8,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, model_validator
 
 from engine.config.pattern import Pattern, compile_pattern
 from engine.config.settings import DatabaseName
+from engine.config.units import Duration
 from engine.validation import Input
 from engine.values import paths
 
 DELETED_FIELD = "deleted"
+MAX_FIELDS = 16
 
 
 def _name(name: str) -> str:
@@ -42,12 +44,33 @@ Name = Annotated[str, AfterValidator(_name)]
 FieldPath = Annotated[str, AfterValidator(_field_path)]
 
 
+class NamedField(Input):
+    field: FieldPath
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_name(cls, given: object) -> object:
+        return {"field": given} if isinstance(given, str) else given
+
+    @property
+    def path(self) -> paths.Path:
+        return paths.parse(self.field)
+
+
+def distinct(items: tuple[Any, ...]) -> tuple[Any, ...]:
+    """For a list of fields or of their names."""
+    if len({getattr(each, "field", each) for each in items}) < len(items):
+        raise ValueError("names a field twice")
+    return items
+
+
 class Template(Input):
     name: Name
     kind: str = "ordered"
     collection_pattern: Annotated[str, AfterValidator(_pattern)]
     database: DatabaseName | None = None
     include_deleted: bool = True
+    reconcile_every: Duration | None = None
 
     @abstractmethod
     def indexed_fields(self) -> tuple[str, ...]:
@@ -64,6 +87,9 @@ class Template(Input):
     @property
     def entry_limit(self) -> int | None:
         return None
+
+    def as_written(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", by_alias=True, exclude_unset=True)
 
     @property
     def pattern(self) -> Pattern:
@@ -94,6 +120,11 @@ class Definition:
     @cached_property
     def paths(self) -> tuple[paths.Path, ...]:
         return tuple(map(paths.parse, self.fields))
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """The top-level fields that MongoDB is asked for."""
+        return frozenset(path[0].decode() for path in self.paths)
 
     @cached_property
     def need(self) -> str:

@@ -1,6 +1,6 @@
 """Reads the template files and works out which shards they ask for."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +18,13 @@ class _TemplateFile(Input):
 
 
 def load_definitions(
-    path: Path, databases: Sequence[str], models: Mapping[str, type[Template]]
+    files: Iterable[YamlFile], databases: Sequence[str], models: Mapping[str, type[Template]]
 ) -> list[Definition]:
     """One definition for each template in each database that it applies to."""
     definitions = []
     names: dict[tuple[str, str], str] = {}
     contents: dict[str, str] = {}
-    for file in map(YamlFile, _files(path)):
+    for file in files:
         for at, definition in _read(file, databases, models):
             name = (definition.database, definition.name.lower())
             if name in names:
@@ -39,7 +39,7 @@ def load_definitions(
     return definitions
 
 
-def _files(path: Path) -> list[Path]:
+def template_files(path: Path) -> list[Path]:
     if path.is_dir():
         return sorted(
             file

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainSerializer
 
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _BYTES = {"": 1, "b": 1} | {
@@ -33,5 +33,23 @@ def parse_size(value: object) -> int:
     return int(float(found[1]) * _BYTES[found[2]])
 
 
-Duration = Annotated[float, BeforeValidator(parse_duration), Field(le=86400 * 3650)]
-Size = Annotated[int, BeforeValidator(parse_size)]
+def duration_text(seconds: float) -> str:
+    """What `parse_duration` reads back."""
+    for unit in ("d", "h", "m", "s"):
+        if seconds >= _SECONDS[unit] and not seconds % _SECONDS[unit]:
+            return f"{seconds // _SECONDS[unit]:.0f}{unit}"
+    return f"{seconds * 1000:f}".rstrip("0").rstrip(".") + "ms" if seconds else "0s"
+
+
+def size_text(size: int) -> str:
+    """What `parse_size` reads back."""
+    unit = next(
+        (u for u in ("TiB", "GiB", "MiB", "KiB") if size and not size % _BYTES[u.lower()]), "B"
+    )
+    return f"{size // _BYTES[unit.lower()]}{unit}"
+
+
+Duration = Annotated[
+    float, BeforeValidator(parse_duration), Field(le=86400 * 3650), PlainSerializer(duration_text)
+]
+Size = Annotated[int, BeforeValidator(parse_size), PlainSerializer(size_text)]

@@ -18,15 +18,21 @@ _KEY_PASSWORD = re.compile(
 _ESCAPED = re.compile(r"(?:[\w.~-]|%[0-9A-Fa-f]{2})*", re.ASCII)
 
 
+def variables_in(text: str) -> list[str]:
+    return _VARIABLE.findall(text)
+
+
+def fill_in(text: str) -> str:
+    """Put the environment's value in place of each `${NAME}`."""
+    for name in variables_in(text):
+        if name not in os.environ:
+            raise ValueError(f"uses the environment variable {name}, which is not set")
+    return _VARIABLE.sub(lambda found: os.environ[found[1]], text)
+
+
 def expand(uri: str) -> str:
     """Fill in `${NAME}`, and percent-escape a password that is not escaped yet."""
-
-    def value(match: re.Match[str]) -> str:
-        if match[1] not in os.environ:
-            raise ValueError(f"uses the environment variable {match[1]}, which is not set")
-        return os.environ[match[1]]
-
-    uri = _VARIABLE.sub(value, uri).strip()
+    uri = fill_in(uri).strip()
     if not _SCHEME.match(uri):
         raise ValueError("must start with mongodb:// or mongodb+srv://")
     found = _password_in(uri)

@@ -26,6 +26,10 @@ class Workspace:
         return self.data / "engine.json"
 
     @property
+    def identity_file(self) -> Path:
+        return self.data / "identity.json"
+
+    @property
     def lock_file(self) -> Path:
         return self.data / "engine.lock"
 
@@ -56,9 +60,10 @@ class Workspace:
                 "`indexdesk init --uri URI --database DB`.",
             )
 
-    def load_settings(self) -> Settings:
+    def load_settings(self, text: str | None = None) -> Settings:
+        """With `text`, what the file would give if it held that."""
         self.require()
-        file = YamlFile(self.settings_file)
+        file = YamlFile(self.settings_file, text)
         settings = file.read(SettingsFile, file.data or {}).indexer
         sources = [name.lower() for name in settings.source.databases]
         if settings.publish and settings.publish.database.lower() in sources:

@@ -24,13 +24,23 @@ MAX_BYTES = 256 << 10
 MAX_DEPTH = 20
 MAX_NODES = 50_000
 
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
 
 class YamlFile:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, text: str | None = None) -> None:
+        """With `text`, the file as it would be if it held that."""
         self.path = path
-        text = self._read()
+        self.encoding, self.newline = "utf-8", "\n"
+        self.text = text = self._read() if text is None else text
         try:
             self._check_size(text)
             self.data: Any = YAML().load(text)
@@ -75,9 +85,9 @@ class YamlFile:
                 f"{self.path} is larger than {MAX_BYTES >> 10} KiB.",
                 "Templates can be split over a folder of files.",
             )
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        self.encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
         try:
-            text = data.decode("utf-16" if wide else "utf-8-sig")
+            text = data.decode(self.encoding)
         except UnicodeDecodeError as error:
             line = data.count(b"\n", 0, error.start) + 1
             raise ConfigError(
@@ -85,6 +95,7 @@ class YamlFile:
             ) from None
         if "\0" in text:
             raise ConfigError(f"{self.path} holds NUL bytes.", "Save the file as UTF-8.")
+        self.newline = "\r\n" if "\r\n" in text else "\n"
         return re.sub(r"\r\n?", "\n", text)
 
     def _check_size(self, text: str) -> None:

@@ -1,14 +1,15 @@
 """Reading requests and writing answers."""
 
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic.alias_generators import to_camel
 
 from engine.errors import BadRequest
 from engine.validation import Input, mistakes
 
 InputT = TypeVar("InputT", bound=Input)
+CollectionName = Annotated[str, Field(min_length=1, max_length=255, pattern=r"^[^$\x00]+$")]
 
 
 class Answer(BaseModel):
@@ -26,6 +27,9 @@ class Endpoint(Answer):
     url: str
     token: str
     pid: int
+    read_only_token: str = ""
+    certificate: str | None = None  # with TLS, its SHA-256 in hex, for commands on this machine
+    relay: str | None = None
 
 
 def parse_request(model: type[InputT], body: object) -> InputT:

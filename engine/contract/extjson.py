@@ -17,7 +17,12 @@ _OPTIONS = json_util.RELAXED_JSON_OPTIONS.with_options(
 
 
 def dumps(body: object, *, indent: int | None = None) -> str:
-    return json.dumps(_plain(body), indent=indent)
+    return json.dumps(plain(body), indent=indent)
+
+
+def readable(body: object, *, indent: int | None = None) -> str:
+    """The same, with letters of every script left as they are."""
+    return json.dumps(plain(body), indent=indent, ensure_ascii=False)
 
 
 def loads(text: str | bytes) -> Any:
@@ -47,14 +52,15 @@ def require_shallow(value: object, room: int = MAX_DEPTH) -> None:
         require_shallow(inner, room - 1)
 
 
-def _plain(value: object) -> object:
+def plain(value: object) -> Any:
+    """The value in JSON's own types."""
     if value is None or type(value) in (str, int, bool):
         return value
     if isinstance(value, dict):
-        return {key: _plain(inner) for key, inner in value.items()}
+        return {key: plain(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(inner) for inner in value]
+        return [plain(inner) for inner in value]
     if isinstance(value, Int64):
         return {"$numberLong": str(value)}
     converted = json_util.default(value, _OPTIONS)
-    return _plain(converted) if isinstance(converted, dict) else converted
+    return plain(converted) if isinstance(converted, dict) else converted

@@ -3,13 +3,14 @@
 from datetime import datetime
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from engine.contract.base import Answer
 from engine.validation import Input
 
 JobState = Literal["queued", "running", "paused", "held", "succeeded", "failed", "cancelled"]
 FINISHED: tuple[JobState, ...] = ("succeeded", "failed", "cancelled")
+ENGINE = "engine"  # who orders the jobs that nobody asked for
 
 
 class JobRequest(Input):
@@ -25,6 +26,30 @@ class IndexJobRequest(JobRequest):
 
 class RebuildRequest(IndexJobRequest):
     qps_limit: int | None = Field(None, ge=0, le=10**9)
+    hold: bool = False
+
+
+class PersistRequest(IndexJobRequest):
+    full: bool = False
+
+
+class VerifyRequest(IndexJobRequest):
+    qps_limit: int | None = Field(None, ge=0, le=10**9)
+    repair: bool = False
+    sample: float | None = Field(None, gt=0)  # a number of documents, or a share below 1
+    partition: Any = None  # one, or a list
+
+    @field_validator("partition")
+    @classmethod
+    def _listed(cls, given: Any) -> Any:
+        if isinstance(given, list) and not 0 < len(given) <= 1000:
+            raise ValueError("must name 1 to 1,000 partitions")
+        return given
+
+    @property
+    def partitions(self) -> list[Any] | None:
+        given = self.partition
+        return given if given is None or isinstance(given, list) else [given]
 
 
 class ReplayRequest(IndexJobRequest):
@@ -54,7 +79,10 @@ class JobView(Answer):
     eta_seconds: float | None = None
     qps_limit: int | None = None
     waiting: str | None = None
+    by: str = ENGINE
     cause: str | None = None
+    attempt: int = 1
+    merged: int = 0  # later requests that were folded into this one
     error: str | None = None
     error_code: str | None = None
     result: dict[str, Any] | None = None
@@ -65,6 +93,13 @@ class JobView(Answer):
     @property
     def finished(self) -> bool:
         return self.state in FINISHED
+
+    @property
+    def drift(self) -> int:
+        """The differences that a verify found and left."""
+        result = self.result if self.type == "verify" and self.result else {}
+        found: int = sum(result.get(name, 0) for name in ("missing", "stale", "extra", "published"))
+        return max(0, found - int(result.get("repaired", 0)))
 
     @property
     def fraction(self) -> float | None:
@@ -83,4 +118,24 @@ class Preview(Answer):
     bytes: int | None = None
     seconds: float | None = None
     free_bytes: int | None = None
+    buffer_growth_bytes: int | None = None
+    rows: int | None = None
+    generation: int | None = None
     held_by: list[str] = Field(default_factory=list)
+    warnings: list[str] = Field(default_factory=list)
+    refusal: str | None = None  # why the job would not be accepted
+
+
+class Action(Answer):
+    """Something that an operator asked of the engine."""
+
+    time: datetime
+    by: str
+    action: str
+    subject: str = ""
+    options: dict[str, Any] = Field(default_factory=dict)
+    outcome: str
+
+
+class ActionList(Answer):
+    actions: list[Action]

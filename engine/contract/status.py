@@ -1,7 +1,7 @@
 """What the engine reports about itself."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -20,7 +20,11 @@ class SourceStatus(Answer):
     replica_set: str | None = None
     lag_seconds: float | None = None
     oplog_window_seconds: float | None = None
+    headroom_seconds: float | None = None
+    replication_lag_seconds: float = 0
     events_per_second: float = 0
+    warning: str | None = None
+    relay: str | None = None
 
 
 class PinView(Answer):
@@ -41,6 +45,32 @@ class BufferStatus(Answer):
     pins: list[PinView] = Field(default_factory=list)
 
 
+class PersisterFigures(Answer):
+    dirty: int = 0  # terms, groups or values
+    dirty_rows: int = 0
+    persisted: int = 0  # rows, since the engine started
+    failed: int = 0
+    flush_seconds: float | None = None
+    oldest_mark_seconds: float | None = None
+    terms: int = 0
+    rows: int = 0
+    chunks_per_term: float | None = None
+
+
+class Publishing(PersisterFigures):
+    state: Literal["starting", "replacing", "publishing", "standby", "failing"]
+    reason: str | None = None
+    holder: str | None = None
+
+
+class QueueFigures(Answer):
+    depth: int
+    running: int
+    oldest_wait_seconds: float | None
+    last_processing_seconds: float | None
+    mean_processing_seconds: float | None
+
+
 class IndexStatus(Answer):
     name: str
     database: str
@@ -55,8 +85,47 @@ class IndexStatus(Answer):
     disk_bytes: int = 0
     lag_events: int
     lag_seconds: float | None
+    catch_up_seconds: float | None = None
     dirty: int = 0
     dead_letters: int = 0
+    searches: int = 0
+    rollback_to: int | None = None
+    outdated: bool = False  # it serves from an earlier form of its template
+    publishing: Publishing | None = None
+
+
+class GenerationView(Answer):
+    number: int
+    role: Literal["serving", "previous", "building", "held"]
+    documents: int
+    entries: int
+    disk_bytes: int
+    lag_events: int
+    created_at: datetime
+    kept_until: datetime | None = None
+    template: dict[str, Any]
+
+
+class OutletView(Answer):
+    collection: str
+    strategy: Literal["incremental", "bulk"]
+    dirty: int
+    age_seconds: float
+
+
+class DirtyView(Answer):
+    name: str
+    rows: int
+    touches: int
+    age_seconds: float
+
+
+class IndexDetail(Answer):
+    generations: list[GenerationView]
+    changes_per_second: float
+    outlets: list[OutletView]
+    dirtiest: list[DirtyView]
+    last_verify: JobView | None
 
 
 class SearchFigures(Answer):
@@ -65,6 +134,7 @@ class SearchFigures(Answer):
     fallbacks: int
     p50_ms: float | None
     p99_ms: float | None
+    seconds: float = 0  # spent on all hits and fallbacks
 
 
 class Limits(Answer):
@@ -72,6 +142,7 @@ class Limits(Answer):
     hard_rebuild_seconds: float
     qps_limit: int
     retention_seconds: float
+    keep_previous_seconds: float = 0
 
 
 class Status(Answer):
@@ -83,6 +154,14 @@ class Status(Answer):
     search: SearchFigures
     limits: Limits
     publishing: bool
+    persister: PersisterFigures | None = None
+    queue: QueueFigures
+    databases: list[str] = Field(default_factory=list)
+    free_disk_bytes: int | None = None
+    environment: str = ""
+    read_only: bool = False
+    configuration_problem: str | None = None
+    restart_needed: list[str] = Field(default_factory=list)
     faults: list[str] = Field(default_factory=list)
 
 

@@ -2,34 +2,32 @@
 
 from engine.buffer.events import Position
 from engine.jobs.job import Job
-from engine.jobs.mender import Mender
+from engine.jobs.mender import mending
 from engine.jobs.reading import Reader
 from engine.jobs.task import Workshop
-from engine.shards.follower import BATCH
 from engine.shards.generation import Generation
 
 
 class CatchUp:
-    def __init__(self, job: Job, workshop: Workshop, generation: Generation) -> None:
+    def __init__(
+        self, job: Job, workshop: Workshop, generation: Generation, *, counted: bool = False
+    ) -> None:
+        """With `counted`, the events are part of the job's progress."""
         self.replayed = 0
+        self._counted = counted
         self._job = job
         self._workshop = workshop
         self._generation = generation
         self._reader = Reader(job, workshop)
 
-    def to_position(self, position: Position, *, steerable: bool = True) -> None:
-        generation, buffer = self._generation, self._workshop.buffer
-        generation.require_coverage()
+    def to_position(self, position: Position) -> None:
         while True:
-            # Under the pins' lock, because the live writer may be moving this generation too.
-            with buffer.pins.lock:
-                events = buffer.read(generation.position, BATCH, position)
+            events, ours = self._generation.advance(position)
             if not events:
                 return
-            self.replayed += generation.follow(events)
-            self._job.advance(len(events))
-            if steerable:
-                self._job.checkpoint()
+            self.replayed += ours
+            self._job.advance(events if self._counted else 0)
+            self._job.checkpoint()
 
     def to_now(self) -> None:
         """A scan sees each document at another moment. Past all of them, the whole is exact."""
@@ -50,8 +48,8 @@ class CatchUp:
         while generation.state.unscanned:
             with generation.writer:  # a drop in progress holds it, and clears its own mark
                 unscanned = generation.state.unscanned
-            with Mender(generation, workshop.buffer, workshop.scratch, label) as mender:
-                for documents in self._reader.documents(generation.definition, sorted(unscanned)):
+            with mending(generation, workshop.buffer, workshop.scratch, label) as mender:
+                for documents in self._reader.documents(generation.definition, unscanned):
                     mender.put(documents)
             self.to_now()
             for collection, event_number in unscanned.items():

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from engine.contract.jobs import JobView
+from engine.errors import DeskError
 from engine.rates import Rate
 
 _POLL = 0.02
@@ -21,11 +22,16 @@ class Job:
     def __init__(self, view: JobView) -> None:
         self.id = view.id
         self.qps_limit = view.qps_limit or 0
-        self.paused = False
-        self.done = 0
+        self.paused = view.state == "paused"
+        self.done = view.done
         self.scanned = 0  # the part of `done` that was read from the source
-        self.total: int | None = None
-        self._view = view
+        self.total = view.total
+        self.interrupted = False  # the engine is stopping, and the job goes on at its next start
+        self.past_return = False  # its swap is done, so there is nothing left to cancel
+        self.on_hold: Callable[[], None] = lambda: None
+        self._view = view.model_copy(update={"state": "queued"})
+        self._released = threading.Event()
+        self._failure: DeskError | None = None
         self._lock = threading.Lock()
         self._cancelled = threading.Event()
         self._rate = Rate()
@@ -34,7 +40,11 @@ class Job:
 
     @property
     def started(self) -> bool:
-        return self._view.started_at is not None
+        return self._view.state != "queued"
+
+    @property
+    def held(self) -> bool:
+        return self._view.state == "held"
 
     def view(self) -> JobView:
         view = self._view
@@ -42,7 +52,7 @@ class Job:
             return view
         reason, until = self._waiting
         self._rate.note(self.done)
-        rate = None if self.paused or not self.started else self._rate.per_second
+        rate = None if self.paused or view.state != "running" else self._rate.per_second
         left = None if self.total is None else max(0, self.total - self.done)
         return view.model_copy(
             update={
@@ -64,8 +74,36 @@ class Job:
         total = self.done if outcome["state"] == "succeeded" else self.total
         self.update(done=self.done, total=total, finished_at=datetime.now(UTC), **outcome)
 
-    def cancel(self) -> None:
+    def cancel(self, failure: DeskError | None = None) -> None:
+        """With a failure, the job ends as failed."""
+        self._failure = failure
         self._cancelled.set()
+
+    def interrupt(self) -> None:
+        if not self.cancelled:
+            self.interrupted = True
+            self._cancelled.set()
+
+    @property
+    def cancelled(self) -> bool:
+        return self._cancelled.is_set()
+
+    def hold(self, result: dict[str, Any], check: Callable[[], None]) -> None:
+        """Show a result, and wait for `release`. `check` raises if waiting has become pointless."""
+        self.update(state="held", phase="held", result=result)
+        self.on_hold()
+        try:
+            while not self._released.is_set():
+                self._released.wait(0.1)
+                self.checkpoint()
+                check()
+        finally:
+            self._released.clear()
+            self.update(state="running", result=None)
+
+    def release(self) -> None:
+        self.update(state="running", phase="swapping")
+        self._released.set()
 
     def set_limit(self, qps_limit: int) -> None:
         self.qps_limit = qps_limit
@@ -90,8 +128,11 @@ class Job:
         """Stand still while paused, and raise if cancelled."""
         while self.paused and not self._cancelled.wait(_POLL):
             self._rate.reset()
+        self.require_wanted()
+
+    def require_wanted(self) -> None:
         if self._cancelled.is_set():
-            raise Cancelled
+            raise self._failure or Cancelled
 
     def wait_until(self, ready: Callable[[], bool], reason: Callable[[], str | None]) -> None:
         self.checkpoint()
@@ -103,13 +144,13 @@ class Job:
     def rest(self, seconds: float, reason: str) -> None:
         self.explain(reason, seconds + _REASON_LINGERS)
         self._cancelled.wait(seconds)
-        self.checkpoint()
+        self.require_wanted()
 
     def pace(self, documents: int) -> None:
-        """Wait until the rate limit allows this many more documents."""
-        self.checkpoint()
+        """Wait until the rate limit allows this many more documents, or the job is paused."""
+        self.require_wanted()
         if limit := self.qps_limit:
             # A little credit for time lost to the scheduler; none for a long pause.
             self._next_turn = max(self._next_turn, time.monotonic() - 0.1) + documents / limit
-            while (delay := self._next_turn - time.monotonic()) > 0:
+            while not self.paused and (delay := self._next_turn - time.monotonic()) > 0:
                 self.rest(min(delay, 0.1), f"Limited to {limit:,} documents a second.")

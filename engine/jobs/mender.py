@@ -1,19 +1,29 @@
 """Writes older knowledge into a live generation without undoing anything newer."""
 
-import shutil
-import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Self
 
 from engine.buffer.buffer import EventBuffer
 from engine.buffer.events import ON_A_DOCUMENT, Event, Position
-from engine.files import make_private_folder
 from engine.kinds.base import collection_key
-from engine.shards.documents import Document, key_of
-from engine.shards.follower import BATCH
-from engine.shards.generation import Generation
-from engine.storage.rocks import RocksTable
+from engine.shards.documents import Documents, Problem, collection_of, key_of
+from engine.shards.generation import BATCH, Generation
+from engine.storage.scratch import scratch_table
+from engine.storage.table import Table
+
+
+@contextmanager
+def mending(
+    generation: Generation, buffer: EventBuffer, scratch: Path, label: str
+) -> Iterator["Mender"]:
+    with scratch_table(scratch) as settled:
+        with buffer.pins.lock:
+            buffer.pins.add(mender := Mender(generation, buffer, settled, label))
+        try:
+            yield mender
+        finally:
+            buffer.pins.remove(mender)
 
 
 class Mender:
@@ -23,45 +33,43 @@ class Mender:
     """
 
     def __init__(
-        self, generation: Generation, buffer: EventBuffer, scratch: Path, label: str
+        self, generation: Generation, buffer: EventBuffer, settled: Table, label: str
     ) -> None:
         self.label = label
+        self.subject = generation.subject
+        self.position = self.start = generation.position
         self._generation = generation
         self._buffer = buffer
+        self._settled = settled
         self._emptied: set[bytes] = set()
-        make_private_folder(scratch)
-        self._folder = Path(tempfile.mkdtemp(dir=scratch))
-        self._settled = RocksTable(self._folder, create=True)
-        with buffer.pins.lock:
-            self.position = self.start = generation.position
-            buffer.pins.add(self)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._buffer.pins.remove(self)
-        self._settled.close()
-        shutil.rmtree(self._folder, ignore_errors=True)
 
     def secure(self) -> Position:
         return self.position
 
-    def put(self, documents: Sequence[Document], *, settle: bool = False) -> int:
+    def put(self, documents: Documents, *, settle: bool = False) -> int:
         """Apply the documents that nothing has settled. Gives how many changed."""
-        self._observe()  # the bulk of it, before live events are held up
-        with self._generation.writer:
-            self._observe()
-            marks = self._settled.get_many([document.key for document in documents])
-            open_ = [
-                document
-                for document, mark in zip(documents, marks, strict=True)
-                if mark is None and self._emptied.isdisjoint((b"", document.collection))
-            ]
+        with self._unsettled(documents) as open_:
             changed = self._generation.put(open_)
         if settle:
-            self._settled.write({document.key: b"" for document in open_})
+            self._settled.write(dict.fromkeys(open_, b""))
         return changed
+
+    def problems(self, documents: Documents) -> dict[bytes, Problem]:
+        """Of the documents that nothing has settled, those that the generation has otherwise."""
+        with self._unsettled(documents) as open_:
+            return self._generation.ledger.problems(open_)
+
+    @contextmanager
+    def _unsettled(self, documents: Documents) -> Iterator[Documents]:
+        self.observe()  # the bulk of it, before live events are held up
+        with self._generation.writer:
+            self.observe()
+            marks = self._settled.get_many(list(documents))
+            yield {
+                key: document
+                for (key, document), mark in zip(documents.items(), marks, strict=True)
+                if mark is None and self._emptied.isdisjoint((b"", collection_of(key)))
+            }
 
     def note_reshape(self, event: Event) -> None:
         """A drop or rename settles every document that its collections held."""
@@ -74,7 +82,8 @@ class Mender:
                 if generation.covers(database, name):
                     self._emptied.add(collection_key(name))
 
-    def _observe(self) -> None:
+    def observe(self) -> None:
+        """Take note of the events that the generation has applied, and let go of them."""
         generation = self._generation
         generation.require_coverage()
         until = generation.position
@@ -84,6 +93,6 @@ class Mender:
                 if event.operation not in ON_A_DOCUMENT:
                     self.note_reshape(event)
                 elif generation.covers(event.database, event.collection):
-                    keys.append(key_of(event))
+                    keys.append(key_of(event.collection, event.id))
             self._settled.write(dict.fromkeys(keys, b""))
             self.position = events[-1].position

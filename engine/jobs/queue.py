@@ -1,66 +1,76 @@
 """Decides which job runs when, and runs each in a thread of its own."""
 
-import logging
 import secrets
-import sqlite3
 import threading
-from dataclasses import dataclass
+import time
+from collections import deque
+from collections.abc import Callable
 from datetime import UTC, datetime
+from statistics import fmean
 from typing import Any
 
-from engine.contract.jobs import JobView, Preview
+from engine import wording
+from engine.contract.jobs import ENGINE, JobView, Preview
+from engine.contract.status import QueueFigures
 from engine.errors import Conflict, DeskError, NotFound
+from engine.jobs.entry import Entry, Outcome, failure, is_operators, options_of, request_of
 from engine.jobs.history import JobHistory
-from engine.jobs.job import Cancelled, Job
+from engine.jobs.job import Job
 from engine.jobs.registry import prepare
 from engine.jobs.task import Task, Workshop
-from engine.redact import redact
 from engine.shards.shard import Shard
 
-log = logging.getLogger(__name__)
-
 MAX_WAITING = 1000
-_INTERRUPTED = {"state": "failed", "error": "The engine stopped.", "error_code": "interrupted"}
 _FOREVER = 1e9
 
 
-@dataclass
-class _Entry:
-    job: Job
-    task: Task
-    thread: threading.Thread | None = None
-
-
 class JobQueue:
-    """One job at a time on a shard, and at most `maxConcurrent` that scan the source."""
+    """One job at a time on a shard, and at most `maxConcurrent` that scan the source.
 
-    def __init__(self, workshop: Workshop, history: JobHistory) -> None:
+    An operator's jobs go first, then those of the most searched indexes. A job is in the history
+    from the moment that it is accepted, so an unfinished one goes on at the next start.
+    """
+
+    def __init__(
+        self, workshop: Workshop, history: JobHistory, searches: Callable[[Shard], int]
+    ) -> None:
         self._workshop = workshop
         self._history = history
+        self._searches = searches
         self._lock = threading.RLock()
-        self._entries: dict[str, _Entry] = {}
+        self._entries: dict[str, Entry] = {}
         self._stopping = False
         self._scanned_by_ended = 0
+        self._durations: deque[float] = deque(maxlen=100)
         for view in history.unfinished():
-            history.save(view.model_copy(update=_INTERRUPTED | {"finished_at": datetime.now(UTC)}))
+            try:
+                self._add(view, prepare(request_of(view), workshop))
+            except DeskError as error:
+                history.save(
+                    view.model_copy(update=failure(error) | {"finished_at": datetime.now(UTC)})
+                )
+        for shard in workshop.shards:
+            if shard.candidate and shard.manifest.candidate_job not in self._entries:
+                shard.retire(shard.candidate, "Its rebuild had ended.")
 
     def preview(self, body: dict[str, Any]) -> Preview:
-        return prepare(body, self._workshop)[1].preview()
+        return prepare(body, self._workshop).preview()
 
-    def submit(self, body: dict[str, Any], cause: str | None = None) -> JobView:
+    def submit(self, body: dict[str, Any], by: str = ENGINE, cause: str | None = None) -> JobView:
         """`cause` says why the engine ordered the job; an operator's job has none."""
-        request, task = prepare(body, self._workshop)
-        options = request.model_dump(mode="json", by_alias=True, exclude_unset=True)
-        only = task.shards[0].definition.database if len(task.shards) == 1 else None
+        task = prepare(body, self._workshop)
+        if cause is None:
+            task.admit()
         view = JobView(
             id=secrets.token_hex(6),
-            type=options.pop("type"),
-            index=options.pop("index", None),
-            database=options.pop("database", None) or only,
-            options=options,
+            type=task.request.type,
+            index=task.shards[0].definition.name if task.shards else None,
+            database=task.shards[0].definition.database if len(task.shards) == 1 else None,
+            options=options_of(task),
             state="queued",
             phase="queued",
             qps_limit=task.qps_limit,
+            by=by,
             cause=cause,
             created_at=datetime.now(UTC),
         )
@@ -68,11 +78,9 @@ class JobQueue:
             if self._stopping or len(self._entries) >= MAX_WAITING:
                 why = "The engine is stopping." if self._stopping else "Too many jobs are waiting."
                 raise Conflict(why, "Try again later.")
-            job = Job(view)
-            self._entries[job.id] = _Entry(job, task)
-            task.queued()
-            self._save(job)
-            self._dispatch()
+            job = self._merge(view, task) or self._add(view, task)
+            self._history.save(job.view())
+            self.dispatch()
         return job.view()
 
     def get(self, job_id: str) -> JobView:
@@ -80,7 +88,7 @@ class JobQueue:
             entry = self._entries.get(job_id)
             view = entry.job.view() if entry else self._history.get(job_id)
         if view is None:
-            raise NotFound(f"There is no job '{job_id[:40]}'.", "List them with GET /v1/jobs.")
+            raise NotFound(f"There is no job '{job_id[:40]}'.", "`indexdesk jobs` lists them.")
         return view
 
     def active(self) -> list[JobView]:
@@ -92,23 +100,39 @@ class JobQueue:
             views = {view.id: view for view in (*self._history.newest(limit), *self.active())}
         return sorted(views.values(), key=lambda view: view.created_at, reverse=True)
 
-    def busy(self, shard: Shard) -> bool:
+    def jobs_of(self, shard: Shard) -> list[JobView]:
         with self._lock:
-            return any(shard in entry.task.shards for entry in self._entries.values())
+            return [e.job.view() for e in self._entries.values() if shard in e.task.shards]
+
+    def figures(self) -> QueueFigures:
+        with self._lock:
+            waiting = [entry.job.view() for entry in self._entries.values() if not entry.thread]
+            running, durations = len(self._entries) - len(waiting), list(self._durations)
+        waits = [(datetime.now(UTC) - view.created_at).total_seconds() for view in waiting]
+        return QueueFigures(
+            depth=len(waiting),
+            running=running,
+            oldest_wait_seconds=max(waits, default=None),
+            last_processing_seconds=durations[-1] if durations else None,
+            mean_processing_seconds=fmean(durations) if durations else None,
+        )
 
     @property
     def scanned(self) -> int:
         """Documents that jobs have read from the source since the engine started."""
         with self._lock:
-            live = sum(entry.job.scanned for entry in self._entries.values())
-            return self._scanned_by_ended + live
+            return self._scanned_by_ended + sum(e.job.scanned for e in self._entries.values())
 
     def set_paused(self, job_id: str, paused: bool) -> JobView:
         with self._lock:
             job = self._unfinished(job_id).job
+            if job.held:
+                raise Conflict(
+                    "The job is held, so there is nothing to pause or resume.", "Swap or cancel it."
+                )
             job.paused = paused
-            self._save(job)
-            self._dispatch()
+            self._history.save(job.view())
+            self.dispatch()
         return job.view()
 
     def set_limit(self, job_id: str, qps_limit: int) -> JobView:
@@ -117,94 +141,156 @@ class JobQueue:
             if entry.task.qps_limit is None:
                 raise Conflict("This job does not scan the source, so it has no rate limit.")
             entry.job.set_limit(qps_limit)
+            self._history.save(entry.job.view())
         return entry.job.view()
 
-    def cancel(self, job_id: str) -> JobView:
+    def swap(self, job_id: str) -> JobView:
         with self._lock:
             entry = self._unfinished(job_id)
-            entry.job.cancel()
+            if not entry.job.held:
+                raise Conflict(
+                    "The job is not held.", "Only a finished rebuild with `hold` can be swapped."
+                )
+            entry.job.release()
+        return self._once_ended(entry)
+
+    def cancel(self, job_id: str, because: DeskError | None = None) -> JobView:
+        with self._lock:
+            entry = self._unfinished(job_id)
+            if entry.job.past_return and not because:
+                raise Conflict(
+                    "The swap is done, and its rows are being published.", "Roll back instead."
+                )
+            entry.job.cancel(because)
             if entry.thread is None:
-                self._end(entry, {"state": "cancelled"})
-        if entry.thread:
-            entry.thread.join(1.0)
-        return entry.job.view()
+                self._end(entry, failure(because) if because else {"state": "cancelled"})
+        return self._once_ended(entry)
 
     def stop(self) -> None:
         with self._lock:
             self._stopping = True
             entries = list(self._entries.values())
         for entry in entries:
-            entry.job.cancel()
+            entry.job.interrupt()
         for entry in entries:
-            if entry.thread:
-                entry.thread.join(2.0)
+            if thread := entry.thread:
+                thread.join(3.0)
 
-    def _unfinished(self, job_id: str) -> _Entry:
+    def dispatch(self) -> None:
+        """Start whatever may start now."""
+        with self._lock:
+            entries = sorted(self._entries.values(), key=self._precedence)
+            ahead = [entry for entry in entries if entry.thread]
+            most = self._workshop.settings.rebuild.max_concurrent
+            for entry in entries:
+                if entry.thread or self._stopping:
+                    continue
+                if entry.job.paused:
+                    ahead += [] if self._precedence(entry)[0] else [entry]
+                    continue
+                scanning = sum(e.task.scans and bool(e.thread) and not e.job.held for e in ahead)
+                if entry.not_before > time.monotonic():
+                    pass  # its reason was set when it failed
+                elif any(_blocks(other, entry) for other in ahead):
+                    entry.job.explain("Waiting for an earlier job on this index.", _FOREVER)
+                    continue
+                elif entry.task.scans and scanning >= most:
+                    entry.job.explain(f"Waiting for its turn: maxConcurrent is {most}.", _FOREVER)
+                else:
+                    self._start(entry)
+                ahead.append(entry)
+
+    def _precedence(self, entry: Entry) -> tuple[bool, bool, int]:
+        """A rebuild that was under way goes on first, or another would discard its work."""
+        shards = entry.task.shards
+        begun = any(shard.manifest.candidate_job == entry.job.id for shard in shards)
+        searches = 0 if entry.by_operator else sum(map(self._searches, shards))
+        return not begun, not entry.by_operator, -searches
+
+    def _add(self, view: JobView, task: Task) -> Job:
+        job = Job(view)
+        entry = self._entries[job.id] = Entry(job, task, is_operators(view))
+        job.on_hold = lambda: self._held(entry)
+        task.queued(job)
+        return job
+
+    def _merge(self, view: JobView, task: Task) -> Job | None:
+        for entry in self._entries.values():
+            job, other = entry.job, entry.task
+            waiting = not (entry.thread or job.paused or entry.not_before)
+            same = type(other) is type(task) and task.shards and other.shards == task.shards
+            if waiting and same and other.absorb(task):
+                options = options_of(other) | {
+                    k: v for k, v in view.options.items() if k == "qpsLimit"
+                }
+                job.update(options=options, merged=job.view().merged + 1)
+                if is_operators(view):
+                    entry.by_operator = True
+                    job.update(by=view.by, cause=None)
+                    job.set_limit(view.qps_limit or 0)
+                return job
+        return None
+
+    def _unfinished(self, job_id: str) -> Entry:
         if entry := self._entries.get(job_id):
             return entry
         raise Conflict(
             f"The job has already ended: it {self.get(job_id).state}.", "Start a new one."
         )
 
-    def _dispatch(self) -> None:
-        running = [entry for entry in self._entries.values() if entry.thread]
-        taken = {shard for entry in running for shard in entry.task.shards}
-        scanning = sum(entry.task.scans for entry in running)
-        most = self._workshop.settings.max_concurrent
-        for entry in self._entries.values():
-            if entry.thread or entry.job.paused or self._stopping:
-                continue
-            if not taken.isdisjoint(entry.task.shards):
-                entry.job.explain("Waiting for an earlier job on this index.", _FOREVER)
-            elif entry.task.scans and scanning >= most:
-                entry.job.explain(f"Waiting for its turn: maxConcurrent is {most}.", _FOREVER)
-            else:
-                scanning += entry.task.scans
-                self._start(entry)
-            taken.update(entry.task.shards)
+    def _once_ended(self, entry: Entry) -> JobView:
+        if thread := entry.thread:
+            thread.join(1.0)
+        return entry.job.view()
 
-    def _start(self, entry: _Entry) -> None:
-        entry.job.explain(None)
-        entry.job.update(state="running", phase="starting", started_at=datetime.now(UTC))
-        self._save(entry.job)
+    def _held(self, entry: Entry) -> None:
+        with self._lock:
+            self._history.save(entry.job.view())
+            self.dispatch()
+
+    def _start(self, entry: Entry) -> None:
+        job = entry.job
+        job.explain(None)
+        job.update(
+            state="running", phase="starting", started_at=job.view().started_at or datetime.now(UTC)
+        )
+        self._history.save(job.view())
         entry.thread = threading.Thread(target=self._run, args=(entry,), name="job", daemon=True)
         entry.thread.start()
 
-    def _run(self, entry: _Entry) -> None:
-        view = entry.job.view()
-        title = " of ".join(filter(None, (view.type, view.index)))
-        log.info("Started the %s.%s", title, f" {view.cause}" if view.cause else "")
-        outcome: dict[str, Any]
-        try:
-            outcome = {"state": "succeeded", "phase": "done", "result": entry.task.run(entry.job)}
-            log.info("Finished the %s: %s.", title, _summary(outcome["result"]))
-        except Cancelled:
-            outcome = _INTERRUPTED if self._stopping else {"state": "cancelled"}
-            log.info("Stopped the %s.", title)
-        except DeskError as error:
-            outcome = {"state": "failed", "error": str(error), "error_code": error.code}
-            log.error("The %s failed. %s", title, error)
-        except Exception as error:
-            outcome = {"state": "failed", "error": redact(repr(error)), "error_code": "failed"}
-            log.exception("The %s failed.", title)
+    def _run(self, entry: Entry) -> None:
+        started, job = time.monotonic(), entry.job
+        outcome, passing = entry.attempt()
+        settings, attempt = self._workshop.settings.maintenance, job.view().attempt
         with self._lock:
-            self._end(entry, outcome)
+            if job.interrupted and outcome["state"] != "succeeded":
+                self._history.save(job.view())
+            elif passing and attempt <= settings.retries and not job.cancelled:
+                delay = settings.retry_backoff.delay(attempt)
+                entry.thread, entry.not_before = None, time.monotonic() + delay
+                job.update(state="queued", phase="queued", attempt=attempt + 1)
+                job.explain(
+                    f"Trying again after {wording.duration(delay)}. {outcome['error']}", _FOREVER
+                )
+                self._history.save(job.view())
+                self.dispatch()
+            else:
+                self._durations.append(time.monotonic() - started)
+                self._end(entry, outcome)
 
-    def _end(self, entry: _Entry, outcome: dict[str, Any]) -> None:
+    def _end(self, entry: Entry, outcome: Outcome) -> None:
         job = entry.job
+        entry.task.ended(job.view().model_copy(update=outcome))
         job.finish(**outcome)
-        entry.task.ended(job.view())
         self._scanned_by_ended += job.scanned
         del self._entries[job.id]
-        self._save(job)
-        self._dispatch()
-
-    def _save(self, job: Job) -> None:
-        try:
-            self._history.save(job.view())
-        except sqlite3.Error as error:
-            log.error("The job history could not be written: %s.", error)
+        self._history.save(job.view())
+        self.dispatch()
 
 
-def _summary(result: dict[str, Any]) -> str:
-    return ", ".join(f"{name} {value:,}" for name, value in result.items() if type(value) is int)
+def _blocks(first: Entry, second: Entry) -> bool:
+    if not (first.task.exclusive and second.task.exclusive):
+        return False
+    if first.job.held and not second.task.swaps:
+        return False
+    return not set(first.task.shards).isdisjoint(second.task.shards)

@@ -1,80 +1,174 @@
 """Builds a new generation beside the serving one, and swaps it in."""
 
-import shutil
+import math
+import time
 from collections import Counter
-from contextlib import nullcontext
+from contextlib import suppress
+from functools import partial
 
+from engine.buffer.buffer import Discontinuity
 from engine.contract.jobs import JobView, Preview, RebuildRequest
+from engine.errors import Conflict, Unavailable
 from engine.jobs.catchup import CatchUp
+from engine.jobs.contrast import Contrast
+from engine.jobs.forecast import forecast
 from engine.jobs.job import Job
-from engine.jobs.reading import Reader, survey
+from engine.jobs.loader import load
+from engine.jobs.persist import publish
+from engine.jobs.reading import Reader
 from engine.jobs.task import Result, Task, Workshop
+from engine.shards.generation import Generation
 from engine.shards.shard import Shard
+from engine.source.diagnosis import Unreachable
+
+_WORTH_TIMING = 20_000
+
+
+class Superseded(Unavailable):
+    code = "template_changed"
 
 
 class Rebuild(Task):
     request_model = RebuildRequest
     scans = True
+    swaps = True
+    request: RebuildRequest
 
     def __init__(self, request: RebuildRequest, workshop: Workshop) -> None:
         super().__init__(request, workshop)
-        self.shards = workshop.shards.named(request.index, request.database)
-        limit = request.qps_limit
-        self.qps_limit = workshop.settings.qps_limit if limit is None else limit
-        self._outages = [shard.outage for shard in self.shards]
+        self._needs = [shard.need for shard in self.shards]
+        self._fits = False
 
     def preview(self) -> Preview:
-        workshop = self.workshop
-        documents = sum(
-            sum(survey(workshop.source, shard.definition).values()) for shard in self.shards
-        )
-        serving = [shard.serving for shard in self.shards]
-        return Preview(
-            documents=documents,
-            seconds=documents / self.qps_limit if self.qps_limit else None,
-            bytes=sum(each.table.disk_bytes() for each in serving if each) or None,
-            free_bytes=shutil.disk_usage(workshop.scratch.parent).free,
-        )
+        return forecast(self.workshop, self.shards, self.qps_limit or 0)
 
-    def queued(self) -> None:
+    def admit(self) -> None:
+        if self.workshop.source.state == "connected" or self.workshop.source.puller.no_room:
+            with suppress(Unreachable):  # then it is checked when the job starts
+                self._require_room()
+
+    def queued(self, job: Job) -> None:
         for shard in self.shards:
             shard.rebuilds += 1
+        if begun := self._own_candidates(job.id):
+            job.done = sum(generation.state.scanned for _, generation in begun)
+            self._fits = True
 
     def ended(self, view: JobView) -> None:
-        for shard, outage in zip(self.shards, self._outages, strict=True):
-            # A gap during the job is news, and earns another attempt. Its own failure does not.
-            if outage and outage is shard.outage and view.error_code != "gap":
-                outage.attempted = True
-                outage.outcome = f"The rebuild failed: {view.error}" if view.error else ""
+        for shard, generation in self._own_candidates(view.id):
+            shard.retire(generation, f"Its rebuild {'failed' if view.error else 'was cancelled'}.")
+        passing = view.error_code not in (None, "too_many_entries", "failed")
+        pause = self.workshop.settings.maintenance.retry_backoff.max if passing else math.inf
+        for shard, need in zip(self.shards, self._needs, strict=True):
+            if need and need is shard.need:  # one that arose during the job earns its own attempt
+                need.not_before = time.monotonic() + pause
+                need.outcome = f"The rebuild failed: {view.error}" if view.error else ""
             shard.rebuilds -= 1
 
     def run(self, job: Job) -> Result:
-        totals: Counter[str] = Counter()
+        self._needs = [shard.need for shard in self.shards]
+        totals = Counter(scanned=0, replayed=0, deadLetters=0)
+        job.done, built = 0, []
         for shard in self.shards:
-            totals.update(self._rebuild(job, shard))
-        newest = max(shard.serving.number for shard in self.shards if shard.serving)
-        return {"scanned": job.scanned, **totals, "generation": newest}
+            if shard.manifest.built_by == job.id and (swapped := shard.usable()):
+                totals.update(scanned=swapped.state.scanned)
+                continue
+            expected = self.workshop.source.scanner.expected
+            expected.add(job)
+            try:
+                built.append((shard, self._build(job, shard, totals)))
+            finally:
+                expected.discard(job)
+            if not self.request.hold:
+                self._swap(job, *built.pop())
+        result: Result = dict(totals)
+        if built:
+            result["comparison"] = self._compare(job, built)
+            job.hold(result, lambda: _require_current(*built))
+            for shard, generation in built:
+                self._swap(job, shard, generation)
+        result["generation"] = max(shard.manifest.last for shard in self.shards)
+        return result | publish_swapped(job, self)
 
-    def _rebuild(self, job: Job, shard: Shard) -> dict[str, int]:
-        workshop, definition = self.workshop, shard.definition
-        reader = Reader(job, workshop)
+    def _require_room(self) -> None:
+        if refusal := self.preview().refusal:
+            raise Conflict(refusal, "Free some space, or clean up the buffer.", code="no_room")
+        self._fits = True
+
+    def _own_candidates(self, job_id: str) -> list[tuple[Shard, Generation]]:
+        return [
+            (shard, candidate)
+            for shard in self.shards
+            if (candidate := shard.candidate) and shard.manifest.candidate_job == job_id
+        ]
+
+    def _build(self, job: Job, shard: Shard, totals: Counter[str]) -> Generation:
+        workshop, reader = self.workshop, Reader(job, self.workshop)
+        before = job.done
+        job.done += shard.candidate.state.scanned if shard.candidate else 0
         job.begin("preparing")
         reader.await_stream()
+        job.wait_until(
+            lambda: shard.definition.need in workshop.buffer.coverage, reader.why_waiting
+        )
+        if not self._fits:
+            reader.ask(lambda _: self._require_room())
         # The position is recorded first, so whatever the scan misses is in the buffer after it.
-        with shard.building() as generation:
-            counts = reader.persistently(lambda: survey(workshop.source, definition))
-            job.begin("scanning", sum(counts.values()))
-            for documents in reader.documents(definition, list(counts)):
-                generation.require_coverage()
-                generation.put(documents)
-            job.begin("replaying", workshop.buffer.head.number - generation.position.number)
-            catch_up = CatchUp(job, workshop, generation)
-            catch_up.to_now()
-            catch_up.scan_renamed()
-            job.begin("swapping")
-            job.checkpoint()
-            old = shard.serving
-            with old.writer if old else nullcontext():  # so that no answer moves backwards
-                catch_up.to_position(workshop.buffer.head, steerable=False)
-                shard.swap(generation)
-        return {"replayed": catch_up.replayed, "deadLetters": generation.state.dead_letters}
+        generation = shard.build(job.id)
+        job.done = before + generation.state.scanned
+        if start := generation.state.scan:
+            definition, resumed = generation.definition, generation.state.scanned
+            counts = reader.counts(definition)
+            job.begin("scanning", max(0, sum(counts.values()) - resumed))
+            started, unlimited = time.monotonic(), not job.qps_limit
+            pages = reader.pages(definition, counts, start)
+            load(job, generation, pages, partial(_require_current, (shard, generation)))
+            read = generation.state.scanned - resumed
+            if unlimited and not job.qps_limit and read >= _WORTH_TIMING:
+                shard.record(scan_rate=read / (time.monotonic() - started))
+        job.begin("replaying", workshop.buffer.head.number - generation.position.number)
+        catch_up = CatchUp(job, workshop, generation, counted=True)
+        catch_up.to_now()
+        catch_up.scan_renamed()
+        generation.settle()
+        generation.live = True
+        state = generation.state
+        totals.update(
+            scanned=state.scanned, replayed=catch_up.replayed, deadLetters=state.dead_letters
+        )
+        return generation
+
+    def _compare(self, job: Job, built: list[tuple[Shard, Generation]]) -> Result:
+        job.begin("comparing", sum(generation.state.documents for _, generation in built))
+        contrast = Contrast()
+        for shard, generation in built:
+            contrast.add(job, shard.usable(), generation)
+        job.total = job.done
+        return contrast.result()
+
+    def _swap(self, job: Job, shard: Shard, generation: Generation) -> None:
+        job.begin("swapping")
+        job.checkpoint()
+        _require_current((shard, generation))
+        shard.swap(generation, job.id, self.workshop.settings.rebuild.keep_previous)
+
+
+def publish_swapped(job: Job, task: Task) -> Result:
+    """The swap stands whatever comes of this: the persister goes on trying by itself."""
+    job.past_return = True
+    result: Result = {}
+    for shard in task.shards:
+        if round_ := publish(job, task.workshop, shard):
+            result["written"] = result.get("written", 0) + round_.written
+            if round_.problem:
+                result["unpublished"] = str(round_.problem)
+    return result
+
+
+def _require_current(*built: tuple[Shard, Generation]) -> None:
+    for shard, generation in built:
+        generation.require_coverage()
+        if shard.candidate is not generation:
+            raise Discontinuity(f"{generation.label} was discarded; the log says why.")
+        if generation.definition.fingerprint != shard.definition.fingerprint:
+            raise Superseded("The template was edited again during the rebuild.")

@@ -3,26 +3,32 @@
 from typing import Any
 
 from engine.contract.base import parse_request
-from engine.contract.jobs import JobRequest
 from engine.errors import BadRequest, suggest
 from engine.jobs.cleanup import Cleanup
+from engine.jobs.persist import Persist
 from engine.jobs.rebuild import Rebuild
 from engine.jobs.replay import Replay
 from engine.jobs.rescan import Rescan
+from engine.jobs.retry import Retry
+from engine.jobs.rollback import Rollback
 from engine.jobs.task import Task, Workshop
+from engine.jobs.verify.task import Verify
 
 TASKS: dict[str, type[Task]] = {
     "rebuild": Rebuild,
     "rescan": Rescan,
     "replay": Replay,
     "cleanup": Cleanup,
+    "persist": Persist,
+    "verify": Verify,
+    "rollback": Rollback,
+    "retry": Retry,
 }
 
 
-def prepare(body: dict[str, Any], workshop: Workshop) -> tuple[JobRequest, Task]:
+def prepare(body: dict[str, Any], workshop: Workshop) -> Task:
     name = str(body.get("type", ""))[:40]
     if name not in TASKS:
         problem = f"There is no job type '{name}'." if name else "type is required."
         raise BadRequest(problem, suggest(name, TASKS))
-    request = parse_request(TASKS[name].request_model, body)
-    return request, TASKS[name](request, workshop)
+    return TASKS[name](parse_request(TASKS[name].request_model, body), workshop)

@@ -5,14 +5,11 @@ from dataclasses import dataclass
 
 from engine.buffer.events import ON_A_DOCUMENT, Event, Position, parse_point
 from engine.contract.jobs import Preview, ReplayRequest
-from engine.errors import Conflict
 from engine.jobs.job import Job
-from engine.jobs.mender import Mender
+from engine.jobs.mender import Mender, mending
 from engine.jobs.task import Result, Task, Workshop
 from engine.shards.documents import as_of, key_of
-from engine.shards.follower import BATCH
-from engine.shards.generation import Generation
-from engine.shards.shard import Shard
+from engine.shards.generation import BATCH, Generation
 
 
 @dataclass
@@ -20,6 +17,7 @@ class _Range:
     """Pins the events that the replay has yet to read."""
 
     label: str
+    subject: str
     position: Position
 
     def secure(self) -> Position:
@@ -36,22 +34,20 @@ class Replay(Task):
 
     def __init__(self, request: ReplayRequest, workshop: Workshop) -> None:
         super().__init__(request, workshop)
-        self.shards = workshop.shards.named(request.index, request.database)
         self._start = parse_point(request.start, {"start": b""})
-        for shard in self.shards:
-            if not shard.rebuilds:
-                _serving(shard)
+
+    def admit(self) -> None:
+        self.require_generations()
 
     def preview(self) -> Preview:
-        spans = [
-            each.position.number - self._floor(each).number for each in map(_serving, self.shards)
-        ]
+        serving = [shard.require_serving() for shard in self.shards]
+        spans = [each.position.number - self._floor(each).number for each in serving]
         return Preview(events=sum(max(0, span) for span in spans))
 
     def run(self, job: Job) -> Result:
         totals = Counter(replayed=0, changed=0)
         for shard in self.shards:
-            self._replay(job, _serving(shard), totals)
+            self._replay(job, shard.require_serving(), totals)
         return dict(totals)
 
     def _floor(self, generation: Generation) -> Position:
@@ -64,10 +60,10 @@ class Replay(Task):
         buffer = self.workshop.buffer
         label = f"the replay of {generation.definition.label}"
         with buffer.pins.lock:
-            span = _Range(label, self._floor(generation))
+            span = _Range(label, generation.subject, self._floor(generation))
             buffer.pins.add(span)
         try:
-            with Mender(generation, buffer, self.workshop.scratch, label) as mender:
+            with mending(generation, buffer, self.workshop.scratch, label) as mender:
                 job.begin("replaying", max(0, mender.start.number - span.position.number))
                 before = mender.start.key + b"\0"
                 while events := buffer.read_back(before, BATCH, span.position.key + b"\0"):
@@ -76,6 +72,7 @@ class Replay(Task):
                     job.advance(len(events))
                     before = events[-1].key
                 generation.require_coverage()
+            generation.settle()
         finally:
             buffer.pins.remove(span)
 
@@ -85,8 +82,7 @@ class Replay(Task):
         latest: dict[bytes, Event] = {}
 
         def flush() -> None:
-            documents = [as_of(key, event) for key, event in latest.items()]
-            totals["changed"] += mender.put(documents, settle=True)
+            totals["changed"] += mender.put(as_of(latest), settle=True)
             latest.clear()
 
         for event in events:
@@ -94,17 +90,8 @@ class Replay(Task):
             totals["replayed"] += ours
             if event.operation in ON_A_DOCUMENT:
                 if ours:
-                    latest.setdefault(key_of(event), event)
+                    latest.setdefault(key_of(event.collection, event.id), event)
             elif event.operation != "touch":
                 flush()
                 mender.note_reshape(event)
         flush()
-
-
-def _serving(shard: Shard) -> Generation:
-    generation = shard.usable()
-    if generation is None:
-        raise Conflict(
-            f"{shard.definition.label} has no generation to replay into.", "Rebuild it instead."
-        )
-    return generation

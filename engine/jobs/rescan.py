@@ -1,36 +1,32 @@
 """Reads a collection that was renamed into a shard's pattern. The rest keeps serving."""
 
-from functools import partial
-
 from engine.contract.jobs import IndexJobRequest, Preview
 from engine.jobs.catchup import CatchUp
 from engine.jobs.job import Job
-from engine.jobs.reading import Reader, survey
-from engine.jobs.task import Result, Task, Workshop
+from engine.jobs.reading import Reader
+from engine.jobs.task import Result, Task
 from engine.shards.generation import Generation
+from engine.source.catalog import count_documents
 
 
 class Rescan(Task):
     request_model = IndexJobRequest
     scans = True
 
-    def __init__(self, request: IndexJobRequest, workshop: Workshop) -> None:
-        super().__init__(request, workshop)
-        self.shards = workshop.shards.named(request.index, request.database)
-        self.qps_limit = workshop.settings.qps_limit
-
     def preview(self) -> Preview:
-        serving = [shard.serving for shard in self.shards]
-        return Preview(documents=sum(self._count(each) for each in serving if each))
+        with self.workshop.source.reading() as client:
+            serving = [shard.require_serving() for shard in self.shards]
+            counts = [_count(each, count_documents(client, each.definition)) for each in serving]
+        return Preview(documents=sum(counts))
 
     def run(self, job: Job) -> Result:
         reader = Reader(job, self.workshop)
         for shard in self.shards:
             if generation := shard.usable():
-                job.begin("scanning", reader.persistently(partial(self._count, generation)))
+                job.begin("scanning", _count(generation, reader.counts(generation.definition)))
                 CatchUp(job, self.workshop, generation).scan_renamed()
         return {"scanned": job.scanned}
 
-    def _count(self, generation: Generation) -> int:
-        counts = survey(self.workshop.source, generation.definition)
-        return sum(counts.get(name, 0) for name in generation.state.unscanned)
+
+def _count(generation: Generation, counts: dict[str, int]) -> int:
+    return sum(counts.get(name, 0) for name in generation.state.unscanned)

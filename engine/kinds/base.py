@@ -1,19 +1,28 @@
 """What a kind provides: entries for a document, a store for them, and a query."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from engine.config.template import Definition, Template
-from engine.errors import Unavailable
+from engine.errors import BadRequest, Unavailable
 from engine.source.client import Client
 from engine.storage.table import Table, Writes
 from engine.values.raw import Fields, Value
 
-Entries = dict[bytes, bytes]
 Body = dict[str, Any]
+Entries = dict[Any, Any]  # of strings, bytes, numbers and tuples, which msgpack gives back equal
+# One document going from the entries that the shard remembers to new ones: its `collection_key`,
+# the sort key of its `_id`, its `_id`, the old entries and the new.
+Change = tuple[bytes, bytes, Value, Entries, Entries]
+# One thing that a store holds, and how much of it. The name starts with a collection key and an
+# `_id`; for what many documents add to, with b"" and a published group.
+FactName = tuple[Any, ...]
+Fact = tuple[FactName, int]
+Recall = Callable[[bytes, Value], Entries]  # the remembered entries of a collection key and `_id`
 
 
 class Unindexable(Exception):
@@ -24,24 +33,36 @@ class NotReady(Unavailable):
     code = "not_ready"
 
 
-class Change(NamedTuple):
-    """One document going from the entries that the shard remembers to new ones."""
-
-    collection: bytes  # from `collection_key`
-    id_key: bytes
-    id: Value
-    old: Entries
-    new: Entries
-
-
 def collection_key(name: str) -> bytes:
     return name.encode() + b"\0"
+
+
+def collection_name(key: bytes) -> str:
+    return key[:-1].decode()
+
+
+@dataclass
+class Batch:
+    """What commits together with a generation's position."""
+
+    writes: Writes = field(default_factory=dict)
+    counts: Counter[str] = field(default_factory=Counter)  # added to the generation's own
+    touched: dict[bytes, Iterable[int]] = field(default_factory=dict)  # published rows, by group
+
+
+class Scope(NamedTuple):
+    """The documents of some partitions."""
+
+    collections: frozenset[str] | None = None
+    filter: Mapping[str, Any] | None = None
+    includes: Callable[[Entries], bool] = lambda _: True
 
 
 class Store(ABC):
     """A kind's rows in one generation's table. Their keys start with a lower-case letter."""
 
     def __init__(self, template: Any, table: Table, folder: Path) -> None:
+        self.template = template  # replaced by an edit that changes nothing stored
         self.table = table
 
     @abstractmethod
@@ -49,11 +70,99 @@ class Store(ABC):
         """A pure function of the document. Empty if the document is not indexed."""
 
     @abstractmethod
-    def apply(self, changes: Sequence[Change], writes: Writes) -> None:
-        """Add the rows for these changes to `writes`, which commit with the shard's position."""
+    def apply(self, changes: Sequence[Change], batch: Batch) -> None:
+        """Add the rows for these changes to the batch."""
+
+    @abstractmethod
+    def describe(self, entries: Entries) -> Iterable[Body]:
+        """Entries as an operator reads them."""
+
+    @abstractmethod
+    def facts_of(self, collection: bytes, id_: Value, entries: Entries) -> Iterable[Fact]:
+        """What one document should have put in the store."""
+
+    @abstractmethod
+    def facts_in(self, frozen: Any) -> Iterator[Fact]:
+        """What the store really held when `freeze` was called."""
+
+    @abstractmethod
+    def mend(self, lacking: Mapping[FactName, int], recall: Recall, batch: Batch) -> None:
+        """Make up for facts that the store lacked, or had too much of if the amount is negative."""
+
+    @abstractmethod
+    def holds(self, collection: bytes, id_: Value, entries: Entries) -> bool:
+        """A quick look at whether one document's rows are there."""
+
+    def freeze(self, snapshot: Table) -> Any:
+        """Given a copy of the table, all that `facts_in` needs to see this moment."""
+        return snapshot
+
+    def scope(self, partitions: Sequence[Any]) -> Scope:
+        if not all(isinstance(each, str) for each in partitions):
+            raise BadRequest("A partition of this index is a collection.", "Give its name as text.")
+        return Scope(collections=frozenset(partitions))
+
+    # The rest is for a store that keeps something beside the table, and shows changes later.
+
+    unsettled = 0  # changes that are in the table, and not yet in answers
+    unsettled_seconds = 0.0
+
+    def committed(self, *, loading: bool) -> None:  # noqa: B027
+        """The last batch is in the table. `loading` says that nobody searches the store yet."""
+
+    def tend(self) -> float:
+        """Do what is due, and give the seconds until more may be."""
+        return float("inf")
+
+    def settle(self) -> None:  # noqa: B027
+        """Make every change show in answers."""
 
     def close(self) -> None:  # noqa: B027
         """Release whatever the store holds beside the table."""
+
+
+class Outlet(NamedTuple):
+    """One published collection. With `quiet`, it is written only once its changes pause."""
+
+    suffix: str
+    lookups: Sequence[Sequence[str]]  # the fields of each MongoDB index
+    quiet: float = 0.0
+    longest: float = 0.0
+
+
+class PublishedStore(Store):
+    """Rows come in groups, such as the chunks of a term.
+
+    A group's first byte is the number of its outlet. `apply` names the rows that it touches, and
+    counts `groups` and `rows`.
+    """
+
+    @property
+    @abstractmethod
+    def outlets(self) -> Sequence[Outlet]: ...
+
+    @abstractmethod
+    def groups(self) -> Iterator[tuple[bytes, Sequence[int]]]:
+        """Every group in key order, with the numbers of its rows."""
+
+    @abstractmethod
+    def row(self, group: bytes, part: int) -> list[tuple[bytes, Value]]:
+        """The fields of a row that the store has."""
+
+    @abstractmethod
+    def has_row(self, group: bytes, part: int) -> bool: ...
+
+    @abstractmethod
+    def title(self, group: bytes) -> str: ...
+
+
+class Backlog(NamedTuple):
+    """What an answer does not include yet."""
+
+    seconds: float | None  # how far the stream is behind; None if unknown
+    # Buffered changes that are still to be applied, and whether those are all of them.
+    changes: Callable[[], tuple[Sequence[Change], bool]]
+    unpublished_seconds: Callable[[int], float | None]  # by outlet; None if we do not publish
 
 
 StoreT = TypeVar("StoreT", bound=Store)
@@ -66,7 +175,7 @@ class Query(ABC, Generic[StoreT]):
     collection: str | None = None  # None if the answer spans every collection of the shard
 
     @abstractmethod
-    def run(self, store: StoreT) -> Body:
+    def run(self, store: StoreT, backlog: Backlog) -> Body:
         """Answer from the index. Raises NotReady if only the source can answer this one."""
 
     def fall_back(self, client: Client, why: NotReady) -> Body:
@@ -80,3 +189,5 @@ class Kind:
     store: Callable[[Any, Table, Path], Store]
     # Given a request's body and the definitions that it may mean.
     query: Callable[[Body, Sequence[Definition]], Query[Any]]
+    # Bytes on disk for each byte of entries, compaction included. For the forecast.
+    growth: float = 3.0

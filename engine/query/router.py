@@ -3,16 +3,20 @@
 import threading
 import time
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from pymongo.errors import PyMongoError
 
+from engine.buffer.buffer import EventBuffer
 from engine.config.template import Definition
 from engine.contract.status import ShardState
 from engine.errors import BadRequest, DeskError, NotFound, Unavailable, suggest
-from engine.kinds.base import Body, NotReady, Query
+from engine.kinds.base import Backlog, Body, NotReady, Query
 from engine.kinds.registry import DEFAULT_KIND, KINDS
+from engine.query.backlog import unpublished_seconds, waiting_changes
 from engine.query.figures import Figures, Outcome
+from engine.shards.generation import Generation
 from engine.shards.health import Assessor, Health
 from engine.shards.shard import Shard
 from engine.shards.shardset import ShardSet
@@ -20,27 +24,36 @@ from engine.source.diagnosis import explain
 from engine.source.source import Source
 from engine.storage.table import Damaged, TableClosed
 
+_HINT = "Try again once it is healthy; `indexdesk status` shows its progress."
 _FALLBACKS_AT_ONCE = 4  # an outage must not turn our read load into production's
 
 
 class Router:
     def __init__(
-        self, databases: Sequence[str], shards: ShardSet, assessor: Assessor, source: Source
+        self,
+        databases: Sequence[str],
+        shards: ShardSet,
+        assessor: Assessor,
+        source: Source,
+        buffer: EventBuffer,
     ) -> None:
         self.figures = Figures()
         self._databases = databases
         self._shards = shards
         self._assessor = assessor
         self._source = source
+        self._buffer = buffer
         self._fallbacks = threading.Semaphore(_FALLBACKS_AT_ONCE)
 
     def search(self, body: Body) -> tuple[Body | DeskError, ShardState]:
         """The answer, or why the chosen shard has none, and that shard's status."""
         started = time.perf_counter()
         outcome: Outcome = "miss"
+        label = ""
         try:
             query = self._bind(body)
-            shard = self._shards.of(query.definition)
+            label = query.definition.label
+            shard = self._shards.named(query.definition.name, query.definition.database)[0]
             health = self._assessor.assess(shard)
             try:
                 try:
@@ -51,7 +64,7 @@ class Router:
                 return error, health.state
             return answer | {"index": query.definition.name}, health.state
         finally:
-            self.figures.record(outcome, time.perf_counter() - started)
+            self.figures.record(outcome, time.perf_counter() - started, label)
 
     def _bind(self, body: Body) -> Query[Any]:
         database, index = body.get("database"), body.get("index")
@@ -63,15 +76,13 @@ class Router:
                 suggest(database[:80], self._databases),
                 code="unknown_database",
             )
-        definitions: list[Definition]
-        if index is None:
-            kind = DEFAULT_KIND
-            every = (shard.definition for shard in self._shards)
-            definitions = [each for each in every if each.template.kind == kind]
-        else:
-            definitions = [self._shards.named(str(index)[:80], database)[0].definition]
-            kind = definitions[0].template.kind
-        query = KINDS[kind].query(body, definitions)
+        shards = self._shards if index is None else self._shards.named(str(index)[:80], database)
+        try:
+            query = _query(body, [shard.answering for shard in shards])
+        except BadRequest:
+            if not any(shard.outdated for shard in shards):
+                raise
+            query = _query(body, [shard.definition for shard in shards])  # it may fit the edit
         if query.collection and (why := self._source.obstacle(query.definition, query.collection)):
             raise BadRequest(why, code="not_followed")
         return query
@@ -80,16 +91,17 @@ class Router:
         generation = health.generation
         title = f"Index {shard.definition.label}"
         if generation is None or not health.serving:
-            hint = "Try again once it is healthy; `indexdesk status` shows its progress."
-            raise NotReady(f"{title} is not ready. {health.reason}", hint)
+            raise NotReady(f"{title} is not ready. {health.reason}", _HINT)
         try:
             with generation.table.lock:
                 state = generation.state
+                if state.fingerprint != query.definition.fingerprint:
+                    raise NotReady(f"{title} is being rebuilt for its new template.", _HINT)
                 if query.collection in state.unscanned or (
                     state.unscanned and not query.collection
                 ):
                     raise NotReady(f"{title} is not ready: it is following a drop or rename.")
-                answer = query.run(generation.store)
+                answer = query.run(generation.store, self._backlog(generation))
         except TableClosed:
             if shard.serving is generation:
                 raise
@@ -98,6 +110,13 @@ class Router:
             shard.retire(generation, error.message)
             raise NotReady(f"{title} is not ready. {error.message}") from None
         return answer | ({"deadLetters": state.dead_letters} if state.dead_letters else {})
+
+    def _backlog(self, generation: Generation) -> Backlog:
+        return Backlog(
+            self._source.progress.lag(),
+            partial(waiting_changes, generation, self._buffer),
+            partial(unpublished_seconds, generation),
+        )
 
     def _from_source(self, query: Query[Any], why: NotReady) -> Body:
         if not self._fallbacks.acquire(timeout=5):
@@ -109,3 +128,8 @@ class Router:
             raise NotReady(f"{why.message} {problem.message}", problem.hint) from None
         finally:
             self._fallbacks.release()
+
+
+def _query(body: Body, definitions: list[Definition]) -> Query[Any]:
+    kind = DEFAULT_KIND if body.get("index") is None else definitions[0].template.kind
+    return KINDS[kind].query(body, [each for each in definitions if each.template.kind == kind])

@@ -1,18 +1,69 @@
-"""Checks a workspace: its files first, then the deployment that they name."""
+"""Checks a workspace: its files first, then the deployments that they name."""
 
+from engine.api.access import load_certificate
+from engine.config.configuration import Configuration
+from engine.config.settings import PublishSettings, Settings
 from engine.config.workspace import Workspace
 from engine.contract.checks import Check
-from engine.kinds.registry import read_definitions
+from engine.errors import DeskError
+from engine.kinds.registry import TEMPLATE_MODELS
+from engine.publish.target import Target
 from engine.source.preflight import check_source
+
+_NEEDED = {
+    "find",
+    "insert",
+    "update",
+    "remove",
+    "createCollection",
+    "createIndex",
+    "dropCollection",
+    "renameCollectionSameDB",
+}
 
 
 def check_workspace(workspace: Workspace) -> list[Check]:
     """Raises ConfigError if the files are wrong; reports everything else."""
-    settings = workspace.load_settings()
-    definitions = read_definitions(workspace, settings)
+    configuration = Configuration(workspace, TEMPLATE_MODELS)
+    settings, definitions = configuration.settings, configuration.definitions
+    if settings.api.tls:
+        load_certificate(settings.api.tls, workspace)
     count = len(definitions)
     files = Check.passed("configuration", f"Valid, with {count} index{'es' * (count != 1)}.")
     if not definitions:
         path = workspace.resolve(settings.template_path)
         files = Check.warning("configuration", "Valid, with no templates.", f"Add one to {path}.")
-    return [files, *check_source(settings.source, definitions)]
+    checks = [
+        files,
+        *check_source(settings.source, definitions, stream=not settings.puller.address),
+    ]
+    if settings.publish and (settings.publish.uri or checks[1].outcome != "failed"):
+        checks.append(_publishing(settings, settings.publish))
+    return checks
+
+
+def _publishing(settings: Settings, publish: PublishSettings) -> Check:
+    """Asks for the user's privileges, since a check writes nothing."""
+    try:
+        target = Target(publish.uri or settings.source.uri, publish.database)
+        with target.client:
+            target.publications()
+            with target.asking(10):
+                user = target.client.admin.command("connectionStatus", showPrivileges=True)[
+                    "authInfo"
+                ]
+    except DeskError as error:
+        return Check.failed("publishing", error)
+    granted = {
+        action
+        for each in user.get("authenticatedUserPrivileges", ())
+        if each["resource"].get("db") in ("", publish.database)
+        and not each["resource"].get("collection")
+        for action in each["actions"]
+    }
+    if user["authenticatedUsers"] and (lacking := _NEEDED - granted):
+        problem = f"This user may not {', '.join(sorted(lacking))} in '{publish.database}'."
+        return Check.failed(
+            "publishing", DeskError(problem, "Grant it the `readWrite` role there.")
+        )
+    return Check.passed("publishing", f"May publish to {publish.database}.")

@@ -2,74 +2,126 @@
 
 import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 
 from engine.api.services import Services
 from engine.buffer.buffer import EventBuffer
 from engine.buffer.cleaner import Cleaner
-from engine.config.settings import Settings
-from engine.config.template import Definition
-from engine.config.workspace import Workspace
+from engine.config.configuration import Configuration
+from engine.errors import Unavailable
+from engine.jobs.backlogs import Backlogs
 from engine.jobs.history import JobHistory
 from engine.jobs.planner import Planner
 from engine.jobs.queue import JobQueue
 from engine.jobs.task import Workshop
+from engine.publish.leases import Identity
+from engine.publish.persister import Persister
+from engine.publish.rows import Rows
 from engine.query.router import Router
+from engine.query.trace import Tracer
+from engine.rates import Rate
 from engine.shards.health import Assessor
 from engine.shards.shardset import ShardSet
+from engine.source.client import connect_raw
+from engine.source.feed import Feed
+from engine.source.interest import Interest
+from engine.source.monitor import Monitor
+from engine.source.oplog_feed import OplogFeed
 from engine.source.source import Source
 from engine.status.history import Recorder
 from engine.status.logbook import Logbook
 from engine.status.report import Reporter
-from engine.status.sync import Sync
+from engine.storage.disk import Disk
 
 
 @contextmanager
 def running(
-    workspace: Workspace, settings: Settings, definitions: list[Definition], logbook: Logbook
+    configuration: Configuration, identity: Identity, logbook: Logbook
 ) -> Iterator[Services]:
     with ExitStack() as stack:
-        history = JobHistory(workspace.job_history)
+        history = JobHistory(configuration.workspace.job_history)
         stack.callback(history.close)
-        buffer = EventBuffer(workspace.resolve(settings.buffer.path), settings.buffer.max_size)
-        stack.callback(buffer.close)
-        source = Source(settings, definitions, buffer, workspace.resolve(settings.progress.path))
-        stack.callback(source.puller.save_marker_copy)
-        shards = ShardSet(workspace.shards, definitions, buffer)
-        stack.callback(shards.close)
-        shutil.rmtree(workspace.scratch, ignore_errors=True)
-
-        cleaner = Cleaner(buffer, settings.cleaner, source.monitor.now)
-        assessor = Assessor(source, buffer, shards, settings)
-        workshop = Workshop(
-            source, buffer, cleaner, shards, assessor, settings.rebuild, workspace.scratch
+        workshop = _open(configuration, identity, stack)
+        source, buffer, shards = workshop.source, workshop.buffer, workshop.shards
+        router = Router(
+            workshop.settings.source.databases, shards, workshop.assessor, source, buffer
         )
-        queue = JobQueue(workshop, history)
-        router = Router(settings.source.databases, shards, assessor, source)
+        queue = JobQueue(workshop, history, lambda s: router.figures.by_index[s.definition.label])
+        backlogs = Backlogs(workshop)
+        planner = Planner(workshop, queue, backlogs)
+        configuration.listeners.append(planner.definitions_changed)
         workers = [
             *source.workers,
             *(follower.worker for follower in shards.followers.values()),
-            cleaner.worker,
-            Planner(workshop, queue).worker,
+            workshop.cleaner.worker,
+            planner.worker,
+            configuration.worker,
         ]
-        reporter = Reporter(
-            settings, source, buffer, shards, assessor, queue, router.figures, workers
-        )
+        watched = [*workers, *([workshop.persister.worker] if workshop.persister else [])]
+        reporter = Reporter(workshop, queue, history, backlogs, router.figures, watched)
         recorder = Recorder(reporter.status, lambda: queue.scanned)
         workers.append(recorder.worker)
+        watched.append(recorder.worker)
 
-        for worker in workers:
+        for worker in watched:
             worker.start()
+        if workshop.persister:  # last to stop, so that it flushes all that the writers marked
+            stack.callback(workshop.persister.finish)
+        for worker in workers:
             stack.callback(worker.join)
         stack.callback(queue.stop)
         for worker in workers:
             stack.callback(worker.stop)
-        yield Services(
-            reporter,
-            recorder,
-            router,
-            queue,
-            shards,
-            logbook,
-            lambda: Sync(source, buffer, shards, assessor),
-        )
+        tracer = Tracer(source, buffer, shards, workshop.assessor)
+        yield Services(workshop, reporter, recorder, router, tracer, queue, history, logbook)
+
+
+def _open(configuration: Configuration, identity: Identity, stack: ExitStack) -> Workshop:
+    workspace, settings, current = (
+        configuration.workspace,
+        configuration.settings,
+        configuration.current,
+    )
+    shutil.rmtree(workspace.scratch, ignore_errors=True)
+    buffer_folder = workspace.resolve(settings.buffer.path)
+    buffer = EventBuffer(buffer_folder, settings.buffer.max_size)
+    stack.callback(buffer.close)
+    disk = Disk([workspace.data, buffer_folder], lambda: current().rebuild.min_free_disk)
+    # Before the source: stored generations have a say in what the stream must go on recording.
+    shards = ShardSet(workspace.shards, configuration.definitions, buffer)
+    stack.callback(shards.close)
+    interest = Interest(
+        settings.source.databases, shards.followed(), whole=bool(settings.api.relay)
+    )
+    feed = partial(_feed, configuration, identity, buffer)
+    source = Source(
+        current, buffer, disk, feed, interest, workspace.resolve(settings.progress.path)
+    )
+    stack.callback(source.puller.save_marker_copy)
+    assessor = Assessor(source, buffer, shards, current)
+    persister = None
+    if settings.publish:
+        persister = Persister(current, identity, shards, assessor, buffer, source.progress)
+    else:
+        for rows in filter(
+            None, (Rows.of(each) for shard in shards for each in shard.generations())
+        ):
+            with suppress(Unavailable):
+                rows.end()
+    cleaner = Cleaner(buffer, current, source.monitor.now)
+    return Workshop(
+        configuration, source, buffer, cleaner, disk, shards, assessor, persister, Rate(60)
+    )
+
+
+def _feed(
+    configuration: Configuration, identity: Identity, buffer: EventBuffer, monitor: Monitor
+) -> Feed:
+    settings = configuration.settings
+    if not settings.puller.address:
+        return OplogFeed(connect_raw(settings.source.uri), monitor, buffer, configuration.current)
+    from engine.relay.feed import RelayFeed  # gRPC is slow to load
+
+    ca_file = settings.puller.ca_file and configuration.workspace.resolve(settings.puller.ca_file)
+    return RelayFeed(settings.puller, ca_file, identity.name, monitor, buffer)

@@ -4,23 +4,26 @@ import asyncio
 import json
 import logging
 import os
-import secrets
 import signal
+import ssl
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from filelock import FileLock, Timeout
 
 from engine import __version__
+from engine.api.access import Certificate, Tokens, load_certificate
 from engine.api.server import listening
 from engine.api.services import Services
-from engine.config.settings import ApiSettings
+from engine.config.configuration import Configuration
 from engine.config.workspace import Workspace
 from engine.contract.base import Endpoint
 from engine.errors import Conflict
 from engine.files import make_private_folder, write_atomically
-from engine.kinds.registry import read_definitions
+from engine.kinds.registry import TEMPLATE_MODELS
 from engine.runtime.engine import running
+from engine.runtime.identity import identify
 from engine.status.logbook import Logbook
 
 log = logging.getLogger(__name__)
@@ -28,8 +31,9 @@ log = logging.getLogger(__name__)
 
 def serve(workspace: Workspace, *, embedded: bool, ready: Callable[[Endpoint], None]) -> None:
     """Run until SIGTERM or SIGINT. An embedded engine also ends when its last client has gone."""
-    settings = workspace.load_settings()
-    definitions = read_definitions(workspace, settings)
+    configuration = Configuration(workspace, TEMPLATE_MODELS)
+    api = configuration.settings.api
+    certificate = load_certificate(api.tls, workspace) if api.tls else None
     os.umask(0o077)
     # A thread that waits on a socket gets the GIL back from a busy scan after this long.
     sys.setswitchinterval(0.001)
@@ -46,25 +50,59 @@ def serve(workspace: Workspace, *, embedded: bool, ready: Callable[[Endpoint], N
         workspace.endpoint_file.unlink(missing_ok=True)
         logbook = Logbook()
         logbook.install(workspace.log_file, echo=not embedded)
-        with running(workspace, settings, definitions, logbook) as services:
-            asyncio.run(_listen(workspace, settings.api, services, embedded, ready))
+        identity, tokens = identify(workspace, api)
+        with (
+            running(configuration, identity, logbook) as services,
+            _relaying(services, tokens, certificate) as relay,
+        ):
+            endpoint = Endpoint(
+                url="",
+                token=tokens.operator,
+                pid=os.getpid(),
+                read_only_token=tokens.reader,
+                certificate=certificate.fingerprint if certificate else None,
+                relay=relay,
+            )
+            tls = certificate.context if certificate else None
+            asyncio.run(_listen(services, endpoint, tls, ready, embedded=embedded))
         log.info("The engine has stopped.")
 
 
+@contextmanager
+def _relaying(
+    services: Services, tokens: Tokens, certificate: Certificate | None
+) -> Iterator[str | None]:
+    workshop = services.workshop
+    if not (address := workshop.settings.api.relay):
+        yield None
+        return
+    from engine.relay.server import RelayServer  # gRPC is slow to load
+
+    pair = (certificate.key, certificate.chain) if certificate else None
+    server = RelayServer(address, pair, tokens.role_of, workshop.source, workshop.buffer)
+    try:
+        log.info("The relay is listening at %s.", server.address)
+        yield server.address
+    finally:
+        server.stop()
+
+
 async def _listen(
-    workspace: Workspace,
-    settings: ApiSettings,
     services: Services,
-    embedded: bool,
+    endpoint: Endpoint,
+    tls: ssl.SSLContext | None,
     ready: Callable[[Endpoint], None],
+    *,
+    embedded: bool,
 ) -> None:
+    workspace = services.workshop.configuration.workspace
     loop = asyncio.get_running_loop()
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
-    token = secrets.token_urlsafe(32)
-    async with listening(settings, services, token, stop, embedded=embedded) as url:
-        endpoint = Endpoint(url=url, token=token, pid=os.getpid())
+    tokens = Tokens(endpoint.token, endpoint.read_only_token)
+    async with listening(services, tokens, tls, stop, embedded=embedded) as url:
+        endpoint = endpoint.model_copy(update={"url": url})
         write_atomically(workspace.endpoint_file, json.dumps(endpoint.to_wire()) + "\n")
         try:
             log.info("IndexDesk %s is listening at %s.", __version__, url)

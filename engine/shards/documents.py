@@ -2,14 +2,21 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
-
-import msgpack
+from typing import Literal, NamedTuple
 
 from engine.buffer.events import Event
 from engine.config.template import DELETED_FIELD
-from engine.kinds.base import Change, Entries, Store, Unindexable, collection_key
-from engine.storage.table import Table, Writes, successor
+from engine.kinds.base import (
+    Batch,
+    Change,
+    Entries,
+    Store,
+    Unindexable,
+    collection_key,
+    collection_name,
+)
+from engine.storage.packing import packer, unpack
+from engine.storage.table import Table, successor
 from engine.values import paths, raw, sortkey
 from engine.values.raw import Fields, Value
 
@@ -20,35 +27,33 @@ _STEP_BYTES = 16 << 20
 _DELETED_PATH = paths.parse(DELETED_FIELD)
 _TRUE = raw.from_python(True)
 
-
-class Document(NamedTuple):
-    """The state that a document should have in the shard. `fields` is None if it is gone."""
-
-    collection: bytes
-    id_key: bytes
-    id: Value
-    fields: Fields | None
-
-    @property
-    def key(self) -> bytes:
-        return self.collection + self.id_key
+Problem = Literal["missing", "stale", "extra"]
+# The state that documents should have in the shard, by key. None means gone. A key is the
+# collection key and the sort key of the `_id`. Each value is the `_id` and the document's fields.
+Documents = dict[bytes, tuple[Value, Fields | None]]
 
 
-def scanned(collection: str, bodies: Sequence[bytes]) -> list[Document]:
-    prefix = collection_key(collection)
-    return [
-        Document(prefix, sortkey.encode(fields[b"_id"]), fields[b"_id"], fields)
-        for fields in map(raw.fields, bodies)
-    ]
+def key_of(collection: str, id_: Value) -> bytes:
+    return collection_key(collection) + sortkey.encode(id_)
 
 
-def key_of(event: Event) -> bytes:
-    return collection_key(event.collection) + sortkey.encode(event.id)
+def collection_of(key: bytes) -> bytes:
+    return key[: key.index(0) + 1]
 
 
-def as_of(key: bytes, event: Event) -> Document:
-    cut = key.index(0) + 1
-    return Document(key[:cut], key[cut:], event.id, raw.fields(event.body) if event.body else None)
+def scanned(collection: str, bodies: Sequence[bytes]) -> Documents:
+    prefix, encode = collection_key(collection), sortkey.encode
+    return {
+        prefix + encode(id_ := fields[b"_id"]): (id_, fields) for fields in map(raw.fields, bodies)
+    }
+
+
+def as_of(events: dict[bytes, Event]) -> Documents:
+    """Each document as its event, filed under its key, describes it."""
+    return {
+        key: (event.id, {**raw.fields(event.body), b"_id": event.id} if event.body else None)
+        for key, event in events.items()
+    }
 
 
 class DeadLetter(NamedTuple):
@@ -58,16 +63,6 @@ class DeadLetter(NamedTuple):
     time: float
 
 
-class Step(NamedTuple):
-    """Rows to commit together, and what they add to the generation's counts."""
-
-    writes: Writes
-    changed: int
-    documents: int
-    entries: int
-    dead_letters: int
-
-
 class Ledger:
     """Applying a document is always "new entries minus remembered entries", so it is idempotent."""
 
@@ -75,13 +70,10 @@ class Ledger:
         self._table = table
         self._store = store
         self._include_deleted = include_deleted
-        self._pack = msgpack.Packer().pack
 
     def entries(self, fields: Fields | None) -> Entries:
         """Raises Unindexable, and nothing else, for a document that cannot be indexed."""
-        if fields is None:
-            return {}
-        if not self._include_deleted and _TRUE in paths.matched_values(fields, _DELETED_PATH):
+        if fields is None or (not self._include_deleted and is_flagged(fields)):
             return {}
         try:
             return self._store.entries(fields)
@@ -90,58 +82,101 @@ class Ledger:
         except Exception as error:
             raise Unindexable(f"It cannot be read: {error!r}.") from error
 
-    def step(self, documents: Sequence[Document], *, any_dead: bool) -> tuple[Step, int]:
-        """The rows for as many of these distinct documents as fit in memory, and how many."""
-        keys = [REMEMBERED + collection + id_key for collection, id_key, _, _ in documents]
-        remembered = self._table.get_many(keys)
-        was_dead = self._table.get_many([DEAD + key[1:] for key in keys]) if any_dead else None
-        writes: Writes = {}
-        changes = []
+    def plan(self, documents: Documents, batch: Batch) -> tuple[list[Change], int]:
+        """Put the ledger's rows for as many of the documents as fit in memory into the batch.
+
+        Gives the changes for the store, and how many documents were taken.
+        """
+        keys = list(documents)
+        rows = zip(
+            documents.items(), self._rows(REMEMBERED, keys), self._rows(DEAD, keys), strict=True
+        )
+        writes, pack, entries_of = batch.writes, packer(), self.entries
+        changes: list[Change] = []
         size = taken = held = entries = dead = 0
-        for (collection, id_key, id_value, fields), key, before in zip(
-            documents, keys, remembered, strict=True
-        ):
+        for (key, (id_, fields)), before, buried in rows:
             if size > _STEP_BYTES:
                 break
-            letter = None
-            try:
-                new = self.entries(fields)
-            except Unindexable as cause:
-                new, letter = {}, self._pack((id_value, str(cause), time.time()))
-            buried = was_dead is not None and was_dead[taken] is not None
-            if letter or buried:
-                writes[DEAD + key[1:]] = letter
-                dead += bool(letter) - buried
             taken += 1
-            after = self._pack((id_value, new)) if new else None
-            if after != before:
-                old = _unpack(before)[1] if before else {}
-                writes[key] = after
-                changes.append(Change(collection, id_key, id_value, old, new))
-                size += len(after or b"") + len(before or b"")
-                held += bool(new) - bool(old)
-                entries += len(new) - len(old)
-        self._store.apply(changes, writes)
-        return Step(writes, len(changes), held, entries, dead), taken
+            try:
+                new = entries_of(fields)
+                if buried:
+                    writes[DEAD + key], dead = None, dead - 1
+            except Unindexable as cause:
+                new, dead = {}, dead + (not buried)
+                writes[DEAD + key] = pack((id_, str(cause), time.time()))
+            after = pack((id_, new)) if new else None
+            if after == before:
+                continue
+            cut = key.index(0) + 1
+            old: Entries = {}
+            if before:
+                old_id, old = unpack(before)
+                size, held, entries = size + len(before), held - 1, entries - len(old)
+                if old_id != id_:  # deleted, and inserted again as an equal value of another type
+                    changes.append((key[:cut], key[cut:], old_id, old, {}))
+                    old = {}
+            if after:
+                size, held, entries = size + len(after), held + 1, entries + len(new)
+            writes[REMEMBERED + key] = after
+            if old != new:
+                changes.append((key[:cut], key[cut:], id_, old, new))
+        batch.counts.update(documents=held, entries=entries, deadLetters=dead)
+        return changes, taken
 
-    def removals(self, collection: bytes) -> Iterator[list[Document]]:
-        """Every known document of a collection (of all, given b""), as gone."""
-        for space in (REMEMBERED, DEAD):
+    def problems(self, documents: Documents) -> dict[bytes, Problem]:
+        """The documents that the ledger has otherwise."""
+        keys = list(documents)
+        found: dict[bytes, Problem] = {}
+        for key, row, buried in zip(
+            keys, self._rows(REMEMBERED, keys), self._rows(DEAD, keys), strict=True
+        ):
+            id_, fields = documents[key]
+            try:
+                new, dead = self.entries(fields), False
+            except Unindexable:
+                new, dead = {}, True
+            if (unpack(row) if row else (id_, {})) != (id_, new) or dead != bool(buried):
+                found[key] = "extra" if not (new or dead) else "stale" if row else "missing"
+        return found
+
+    def recall(self, collection: bytes, id_: Value) -> Entries:
+        """The entries remembered under this very `_id`, not merely under an equal one."""
+        known, entries = self.remembered(collection + sortkey.encode(id_))
+        return entries if known == id_ else {}
+
+    def remembered(self, key: bytes) -> tuple[Value | None, Entries]:
+        row = self._table.get(REMEMBERED + key)
+        return unpack(row) if row else (None, {})
+
+    def known(
+        self, collection: bytes, spaces: Sequence[bytes] = (REMEMBERED, DEAD)
+    ) -> Iterator[Documents]:
+        """Every document of a collection (of all, given b"") that has a row here, as gone."""
+        for space in spaces:
             prefix = space + collection
             for rows in self._table.pages(prefix, successor(prefix), 2000):
-                yield [Document(*_split(key), _unpack(row)[0], None) for key, row in rows]
+                yield {key[1:]: (unpack(row)[0], None) for key, row in rows}
 
-    def dead_letters(self, limit: int) -> list[DeadLetter]:
+    def dead_letters(self, limit: int, key: bytes = b"") -> list[DeadLetter]:
         return [
-            DeadLetter(_split(key)[0][:-1].decode(), *_unpack(row))
-            for key, row in self._table.scan(DEAD, successor(DEAD), limit)
+            DeadLetter(collection_name(collection_of(row_key[1:])), *unpack(row))
+            for row_key, row in self._table.scan(DEAD + key, successor(DEAD + key), limit)
         ]
 
+    def _rows(self, space: bytes, keys: list[bytes]) -> Sequence[bytes | None]:
+        # A scan, or a run of inserts, brings keys from a range that is still empty.
+        if not keys or not self._table.scan(space + min(keys), space + max(keys) + b"\0", 1):
+            return [None] * len(keys)
+        return self._table.get_many([space + key for key in keys])
 
-def _split(row_key: bytes) -> tuple[bytes, bytes]:
-    cut = row_key.index(0) + 1
-    return row_key[1:cut], row_key[cut:]
+
+def is_flagged(fields: Fields) -> bool:
+    return _TRUE in paths.matched_values(fields, _DELETED_PATH)
 
 
-def _unpack(row: bytes) -> Any:
-    return msgpack.unpackb(row)
+def remembered_in(table: Table) -> Iterator[tuple[bytes, Value, Entries]]:
+    """The collection key, `_id` and entries of every document."""
+    for key, row in table.under(REMEMBERED):
+        id_, entries = unpack(row)
+        yield collection_of(key[1:]), id_, entries

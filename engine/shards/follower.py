@@ -1,53 +1,72 @@
 """Applies new buffer events to the generations that must stay current."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 from engine.buffer.buffer import EventBuffer
 from engine.buffer.events import Position
 from engine.errors import DeskError
-from engine.shards.generation import Generation
+from engine.shards.generation import BATCH, Generation
 from engine.shards.shard import Shard
+from engine.storage.table import Damaged, StorageError
 from engine.worker import Worker
 
 log = logging.getLogger(__name__)
 
-BATCH = 2000
+_REST = 1.0
 
 
 class Follower:
-    """One thread for many shards, so that a batch is read and decoded once for all of them."""
+    """One thread for all shards of a kind, so that a batch is read and decoded once for them."""
 
     def __init__(
-        self, name: str, buffer: EventBuffer, shards: Callable[[], Iterable[Shard]]
+        self, kind: str, buffer: EventBuffer, shards: Callable[[], Iterable[Shard]]
     ) -> None:
+        self._kind = kind
         self._buffer = buffer
         self._shards = shards
-        self.worker = Worker(f"{name} index writer", self._step, stuck_after=120)
+        self.worker = Worker(f"{kind} index writer", self._step, stuck_after=120)
         buffer.listeners.append(self.worker.wake)
 
     def _step(self) -> float:
         # All read up to one head, so generations that catch up land in the same group.
-        head = self._buffer.head
+        head, rest = self._buffer.head, _REST
         groups: dict[Position, list[tuple[Shard, Generation]]] = {}
         for shard in self._shards():
-            generation = shard.usable()
-            if generation and generation.position.number < head.number:
-                groups.setdefault(generation.position, []).append((shard, generation))
+            for generation in shard.generations():
+                if generation.live and generation.definition.template.kind == self._kind:
+                    groups.setdefault(generation.position, []).append((shard, generation))
         for position, members in groups.items():
             events = None
             for shard, generation in members:
                 if self.worker.stopping.is_set():
                     return 0
-                try:
+                with _guarding(shard, generation), generation.writer:
                     generation.require_coverage()
-                    events = events or self._buffer.read(position, BATCH, head)
-                    generation.follow(events)
-                except DeskError as error:
-                    if generation.position == position:  # else a job moved it on meanwhile
-                        shard.retire(generation, str(error))
-                except Exception as error:
-                    log.exception("Events could not be applied to %s.", generation.label)
-                    shard.retire(generation, f"Events could not be applied: {error!r}.")
+                    if generation.position != position:  # a job moved it on meanwhile
+                        rest = 0
+                    elif position.number < head.number:
+                        events = events or self._buffer.read(position, BATCH, head)
+                        generation.follow(events)
+                    due = generation.store.tend()
+                    rest = min(rest, due if generation.position.number >= head.number else 0)
                 self.worker.beat()
-        return 0 if groups else 0.5
+        return rest
+
+
+@contextmanager
+def _guarding(shard: Shard, generation: Generation) -> Iterator[None]:
+    """A failed disk may recover, so the write is tried again. Anything else ends the generation."""
+    try:
+        yield
+        generation.trouble = None
+    except DeskError as error:
+        if not isinstance(error, StorageError) or isinstance(error, Damaged):
+            shard.retire(generation, str(error))
+        elif not generation.trouble:
+            generation.trouble = str(error)
+            log.error("%s cannot be written. %s", generation.label, error)
+    except Exception as error:
+        log.exception("Events could not be applied to %s.", generation.label)
+        shard.retire(generation, f"Events could not be applied: {error!r}.")

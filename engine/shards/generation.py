@@ -2,9 +2,11 @@
 
 import shutil
 import threading
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,13 +14,16 @@ from engine.buffer.buffer import Discontinuity, EventBuffer
 from engine.buffer.events import ON_A_COLLECTION, ON_A_DOCUMENT, Event, Position
 from engine.config.template import Definition
 from engine.errors import DeskError
-from engine.kinds.base import collection_key
+from engine.kinds.base import Batch, collection_key
 from engine.kinds.registry import KINDS
-from engine.shards.documents import Document, Ledger, as_of, key_of
+from engine.shards import marks
+from engine.shards.documents import Documents, Ledger, as_of, key_of
 from engine.shards.state import STATE_KEY, State
 from engine.storage.memory import MemoryTable
 from engine.storage.rocks import RocksTable
-from engine.storage.table import Damaged, Table, TableClosed, Writes
+from engine.storage.table import Damaged, Table, TableClosed
+
+BATCH = 2000  # events that are applied at a time
 
 
 class Generation:
@@ -44,7 +49,11 @@ class Generation:
         self.writer = threading.RLock()
         self.covers = lru_cache(maxsize=4096)(definition.covers)
         self._buffer = buffer
-        self._secured: Position | None = None
+        self._secured: State | None = None
+        self.changes = 0  # documents that have changed since it was opened
+        self.live = False  # the index writer keeps it current; otherwise a job does
+        self.trouble: str | None = None  # why its last write failed
+        self.marked_at: dict[int, float] = {}  # when each outlet last got a mark
         template = definition.template
         self.store = KINDS[template.kind].store(template, table, folder)
         self.ledger = Ledger(table, self.store, include_deleted=template.include_deleted)
@@ -56,16 +65,18 @@ class Generation:
         shutil.rmtree(folder, ignore_errors=True)
         table = MemoryTable() if template.in_memory else RocksTable(folder, create=True)
         with buffer.pins.lock:
-            stored = template.model_dump(mode="json", by_alias=True)
             coverage = buffer.coverage[definition.need].id
-            state = State(stored, definition.fingerprint, coverage, buffer.head)
+            state = State(
+                _stored(definition), definition.fingerprint, coverage, buffer.head, time.time()
+            )
+            table.write({STATE_KEY: state.pack()})
             generation = cls(number, definition, folder, table, state, buffer)
             buffer.pins.add(generation)
         return generation
 
     @classmethod
     def open(cls, number: int, database: str, folder: Path, buffer: EventBuffer) -> Self:
-        """A stored generation, with the template that it was built from."""
+        """A stored generation, with the template that it was built from. It must follow on."""
         if not folder.is_dir():
             raise Damaged(f"The folder {folder} is missing.")
         table = RocksTable(folder, create=False)
@@ -75,7 +86,11 @@ class Generation:
                 raise Damaged(f"The files in {folder} are incomplete.")
             state = State.unpack(packed, f"The index in {folder}")
             template = KINDS[state.template["kind"]].template.model_validate(state.template)
-            generation = cls(number, Definition(database, template), folder, table, state, buffer)
+            definition = Definition(database, template)
+            buffer.require(definition.need, state.coverage)
+            if not buffer.holds(state.position):
+                raise Discontinuity("The buffer does not hold the events that follow the index.")
+            generation = cls(number, definition, folder, table, state, buffer)
         except DeskError:
             table.close()
             raise
@@ -87,14 +102,34 @@ class Generation:
         return f"{self.definition.label} (generation {self.number})"
 
     @property
+    def subject(self) -> str:
+        return self.definition.label
+
+    @property
     def position(self) -> Position:
         return self.state.position
 
     def require_coverage(self) -> None:
         """Raise unless the buffer has recorded this shard's changes ever since it was built."""
-        coverage = self._buffer.coverage.get(self.definition.need)
-        if coverage is None or coverage.id != self.state.coverage:
-            raise Discontinuity(coverage.cause if coverage else "Its template was removed.")
+        self._buffer.require(self.definition.need, self.state.coverage)
+
+    def restate(self, definition: Definition) -> None:
+        """Take up an edit of the template that changes nothing stored."""
+        if definition.fingerprint == self.definition.fingerprint and definition != self.definition:
+            with self.writer:
+                self.definition, self.store.template = definition, definition.template
+                self.state = replace(self.state, template=_stored(definition))
+
+    def advance(self, until: Position) -> tuple[int, int]:
+        """Apply the next batch of events. Gives how many there were, and how many were ours."""
+        with self.writer:
+            self.require_coverage()
+            events = self._buffer.read(self.position, BATCH, until)
+            return len(events), self.follow(events) if events else 0
+
+    def reach(self, position: Position) -> None:
+        while self.advance(position)[0]:
+            pass
 
     def follow(self, events: Sequence[Event]) -> int:
         """Apply consecutive events, skipping those already applied. Gives how many were ours."""
@@ -113,29 +148,51 @@ class Generation:
                 elif self.covers(event.database, event.collection):
                     ours += 1
                     if event.operation in ON_A_DOCUMENT:
-                        latest[key_of(event)] = event
+                        latest[key_of(event.collection, event.id)] = event
             if skip < len(events):
                 self._apply(latest, events[-1].position)
             return ours
 
-    def put(self, documents: Sequence[Document], position: Position | None = None) -> int:
-        """Bring distinct documents to the given states. Gives how many changed."""
+    def put(self, documents: Documents, **state: Any) -> int:
+        """Bring documents to the given states. Gives how many changed.
+
+        The keywords are parts of the state that commit with the last of them.
+        """
         changed = 0
         with self.writer:
-            while documents:
-                state = self.state
-                step, taken = self.ledger.step(documents, any_dead=state.dead_letters > 0)
-                documents = documents[taken:]
-                changed += step.changed
-                self._require_room(state.entries + step.entries)
-                self._commit(
-                    step.writes,
-                    position=state.position if documents else position or state.position,
-                    documents=state.documents + step.documents,
-                    entries=state.entries + step.entries,
-                    dead_letters=state.dead_letters + step.dead_letters,
-                )
-        return changed
+            while True:
+                batch = Batch()
+                changes, taken = self.ledger.plan(documents, batch)
+                self._require_room(batch)
+                self.store.apply(changes, batch)
+                changed += len(changes)
+                self.changes += len(changes)
+                if taken == len(documents):
+                    self.commit(batch, **state)
+                    return changed
+                self.commit(batch)
+                documents = dict(islice(documents.items(), taken, None))
+
+    def commit(
+        self, batch: Batch, clear: tuple[bytes, bytes] | None = None, **changes: Any
+    ) -> None:
+        """Write a batch, its dirty marks and the new state, all or nothing. Hold `writer`."""
+        state = self.state
+        if batch.touched and state.publication:
+            changes["dirty"] = marks.add(self.table, batch, state.dirty)
+            self.marked_at |= dict.fromkeys({group[0] for group in batch.touched}, time.monotonic())
+        gained = {name: state.counts.get(name, 0) + count for name, count in batch.counts.items()}
+        state = replace(state, counts=state.counts | gained, **changes)
+        batch.writes[STATE_KEY] = state.pack()
+        with self.table.lock:
+            self.table.write(batch.writes, clear=clear)
+            self.state = state
+        self.store.committed(loading=not self.live)
+
+    def settle(self) -> None:
+        """Make all that has been applied show in answers."""
+        with self.writer:
+            self.store.settle()
 
     def mark_scanned(self, collection: str, event_number: int) -> None:
         """Unless a later event has replaced the collection again."""
@@ -145,13 +202,14 @@ class Generation:
 
     def secure(self) -> Position:
         with self.table.lock:
-            if self._secured != self.position:
+            state = self.state
+            if self._secured is not state:
                 try:
-                    self.table.write({STATE_KEY: self.state.pack()}, sync=True)
+                    self.table.write({STATE_KEY: state.pack()}, sync=True)
                 except TableClosed:
                     return self._buffer.head
-                self._secured = self.position
-            return self.position
+                self._secured = state
+            return state.position
 
     def close(self) -> None:
         self._buffer.pins.remove(self)
@@ -159,13 +217,9 @@ class Generation:
             self.store.close()
             self.table.close()
 
-    def destroy(self) -> None:
-        self.close()
-        shutil.rmtree(self.folder, ignore_errors=True)
-
     def _apply(self, latest: dict[bytes, Event], position: Position | None = None) -> None:
         if latest:
-            self.put([as_of(key, event) for key, event in latest.items()], position)
+            self.put(as_of(latest), position=position or self.position)
         elif position:
             with self.table.lock:  # nothing of ours, so the next write or `secure` may store it
                 self.state = replace(self.state, position=position)
@@ -175,9 +229,9 @@ class Generation:
         if event.operation == "dropDatabase":
             if event.database != self.definition.database:
                 return False
-            for documents in self.ledger.removals(b""):
+            for documents in self.ledger.known(b""):
                 self.put(documents)
-            self._commit({}, unscanned={})
+            self.commit(Batch(), unscanned={})
             return True
         leaves = self.covers(event.database, event.collection)
         if leaves:
@@ -190,25 +244,27 @@ class Generation:
 
     def _empty(self, collection: str, event: Event) -> None:
         self._set_unscanned(collection, event.number)
-        for documents in self.ledger.removals(collection_key(collection)):
+        for documents in self.ledger.known(collection_key(collection)):
             self.put(documents)
 
     def _set_unscanned(self, collection: str, event_number: int | None) -> None:
         others = {name: at for name, at in self.state.unscanned.items() if name != collection}
-        self._commit({}, unscanned=others | ({collection: event_number} if event_number else {}))
+        self.commit(
+            Batch(), unscanned=others | ({collection: event_number} if event_number else {})
+        )
 
-    def _require_room(self, entries: int) -> None:
+    def _require_room(self, batch: Batch) -> None:
         limit = self.definition.template.entry_limit
-        if limit is not None and entries > limit:
+        if (
+            limit is not None
+            and self.state.counts.get("entries", 0) + batch.counts["entries"] > limit
+        ):
             raise DeskError(
                 f"The index has outgrown maxEntries ({limit:,}).",
                 "Raise maxEntries, or use backend: rocksdb.",
                 code="too_many_entries",
             )
 
-    def _commit(self, writes: Writes, **changes: Any) -> None:
-        state = replace(self.state, **changes)
-        writes[STATE_KEY] = state.pack()
-        with self.table.lock:
-            self.table.write(writes)
-            self.state = state
+
+def _stored(definition: Definition) -> dict[str, Any]:
+    return {"kind": definition.template.kind} | definition.template.as_written()

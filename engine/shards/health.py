@@ -1,12 +1,14 @@
 """How far behind a shard is, what its status is, and whether it may answer."""
 
+import time
 from dataclasses import dataclass
 
 from engine.buffer.buffer import EventBuffer
-from engine.config.settings import Settings
+from engine.buffer.events import Position
+from engine.config.settings import Current
 from engine.contract.status import ShardState
 from engine.shards.generation import Generation
-from engine.shards.shard import Outage, Shard
+from engine.shards.shard import Need, Shard
 from engine.shards.shardset import ShardSet
 from engine.source.source import Source
 
@@ -25,21 +27,26 @@ class Health:
 
 class Assessor:
     def __init__(
-        self, source: Source, buffer: EventBuffer, shards: ShardSet, settings: Settings
+        self, source: Source, buffer: EventBuffer, shards: ShardSet, settings: Current
     ) -> None:
         self._source = source
         self._buffer = buffer
         self._shards = shards
-        self._limits = settings.lag
-        self._auto = settings.rebuild.auto
+        self._settings = settings
+        self._next: tuple[Position | None, float] = (None, 0.0)  # most shards ask about the same
 
     def backlog(self, generation: Generation) -> float:
         """The age of the oldest buffered event that the generation has not applied."""
         position = generation.position
         if position.number >= self._buffer.head.number:
             return 0.0
-        event = self._buffer.first_after(position)
-        return max(0.0, self._source.monitor.now() - event.time) if event else 0.0
+        asked, moment = self._next
+        if asked != position:
+            event = self._buffer.first_after(position)
+            if event is None:
+                return 0.0
+            asked, moment = self._next = (position, event.time)
+        return max(0.0, self._source.monitor.now() - moment)
 
     def live_lag(self) -> float:
         """The worst lag of any serving shard that slowing a scan could help."""
@@ -50,43 +57,48 @@ class Assessor:
         pulling = self._source.state == "connected" and not self._buffer.full
         return max(self.backlog(last), (self._source.progress.lag() or 0.0) if pulling else 0.0)
 
-    def due_for_rebuild(self, outage: Outage) -> bool:
-        return not outage.attempted and (outage.routine or self._auto)
+    def due(self, need: Need | None) -> bool:
+        """Whether the engine rebuilds for this without being asked."""
+        auto = self._settings().rebuild.auto
+        return bool(need and need.not_before <= time.monotonic() and (need.routine or auto))
 
     def assess(self, shard: Shard) -> Health:
-        definition = shard.definition
         generation = shard.usable()
+        definition, limits = shard.answering, self._settings().lag
         obstacle = self._source.obstacle(definition)
         if obstacle and definition.template.pattern.is_literal:
             return Health("failed", obstacle, generation)
         if generation is None:
             return self._without_generation(shard)
         source_lag = self._source.progress.lag()
-        lag = None if source_lag is None else max(source_lag, self.backlog(generation))
-        state: ShardState = "healthy"
-        reason = None
+        own_lag = max(self.backlog(generation), generation.store.unsettled_seconds)
+        lag = None if source_lag is None else max(source_lag, own_lag)
         follower = self._shards.followers[definition.template.kind]
-        if fault := follower.worker.fault or self._source.fault:
+        if fault := follower.worker.fault or self._source.fault or generation.trouble:
             return Health("failed", fault, generation, lag)
-        if lag is None or lag > self._limits.soft_warn_seconds:
+        state: ShardState = "healthy"
+        reason, need = None, shard.need
+        if lag is None or lag > limits.soft_warn_seconds:
             state, reason = "lagging", self._why_behind(lag, source_lag)
-        elif shard.rebuilds:
-            state = "rebuilding"
+        elif shard.rebuilds or self.due(need):
+            state, reason = "rebuilding", need.reason if need else None
         elif generation.state.unscanned:
             state = "rebuilding"
             reason = f"Reading {', '.join(sorted(generation.state.unscanned))} after a rename."
-        serving = lag is None or lag <= self._limits.hard_rebuild_seconds
+        serving = lag is None or lag <= limits.hard_rebuild_seconds
+        if need and not shard.rebuilds and not self.due(need):
+            obstacle = f"{need.reason} {need.outcome or 'Rebuild it to act on that.'}"
         return Health(state, reason, generation, lag, serving, obstacle)
 
     def _without_generation(self, shard: Shard) -> Health:
-        outage = shard.outage
-        if outage is None:  # swapped in just now
+        need = shard.need
+        if need is None:  # swapped in just now
             return self.assess(shard)
         if self._source.state == "failed":
-            return Health("failed", f"{outage.reason} {self._source.reason}", None)
-        if shard.rebuilds or self.due_for_rebuild(outage):
-            return Health("rebuilding", outage.reason, None)
-        return Health("failed", f"{outage.reason} {outage.outcome or _PROPOSAL}", None)
+            return Health("failed", f"{need.reason} {self._source.reason}", None)
+        if shard.rebuilds or self.due(need):
+            return Health("rebuilding", f"{need.reason} {need.outcome}".strip(), None)
+        return Health("failed", f"{need.reason} {need.outcome or _PROPOSAL}", None)
 
     def _why_behind(self, lag: float | None, source_lag: float | None) -> str:
         if lag is not None and lag != source_lag:

@@ -17,6 +17,14 @@ _NAME = "manifest.json"
 class Manifest:
     serving: int | None = None
     last: int = 0  # the highest number that has served
+    built_by: str | None = None  # the job that last swapped
+    previous: int | None = None  # kept current, for a rollback
+    previous_until: float = 0.0
+    candidate: int | None = None  # being built, or held
+    candidate_job: str | None = None
+    declined: str | None = None  # the fingerprint of a template that was rolled back
+    scan_rate: float | None = None  # documents a second in the last build that was not held back
+    reconciled: float = 0.0  # when a verify of the whole index last ended
 
     @classmethod
     def read(cls, folder: Path) -> Self:

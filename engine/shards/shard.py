@@ -1,15 +1,18 @@
-"""One template in one database: which generation serves it, or why none does."""
+"""One template in one database: its generations, which of them serves, or why none does."""
 
 import logging
+import math
 import shutil
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import time
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from engine.buffer.buffer import Discontinuity, EventBuffer
 from engine.config.template import Definition
+from engine.errors import Conflict, Unavailable
 from engine.shards.generation import Generation
 from engine.shards.manifest import Manifest
 from engine.storage.table import StorageError
@@ -18,33 +21,54 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Outage:
-    """Why a shard has no generation to answer from."""
+class Need:
+    """Why a shard should be rebuilt."""
 
     reason: str
-    routine: bool = False  # a first build, which needs nobody's consent
-    attempted: bool = False
+    routine: bool = False  # a first build or an edit, which needs nobody's consent
+    not_before: float = 0.0  # on the monotonic clock; infinite once it takes an operator
     outcome: str = ""  # what came of the attempt
 
 
 class Shard:
+    """`definition` is what the templates ask for. Each generation has the one it was built from."""
+
     def __init__(self, definition: Definition, folder: Path, buffer: EventBuffer) -> None:
         self.definition = definition
         self.serving: Generation | None = None
-        self.outage: Outage | None = None
+        self.previous: Generation | None = None
+        self.candidate: Generation | None = None
+        self.need: Need | None = None  # always set while none serves
         self.rebuilds = 0  # queued or running
+        self.removed = False
+        self.manifest = Manifest()
         self._folder = folder
         self._buffer = buffer
         self._lock = threading.RLock()
-        self._manifest = Manifest()
         try:
-            self._manifest = Manifest.read(folder)
-            self._open()
+            self.manifest = Manifest.read(folder)
+            self.serving = self._open(self.manifest.serving, live=True)
         except (StorageError, Discontinuity) as error:
-            self.outage = Outage(error.message)
+            self.need = Need(error.message)
             log.error("%s cannot be used. %s", definition.label, error.message)
         else:
             self._remove_strays()
+        self.previous = self._open_spare(self.manifest.previous, live=True)
+        self.candidate = self._open_spare(self.manifest.candidate, live=False)
+        self.redefine(definition)
+
+    @property
+    def answering(self) -> Definition:
+        """The definition that searches are checked against."""
+        serving = self.serving
+        return serving.definition if serving else self.definition
+
+    @property
+    def outdated(self) -> bool:
+        return self.answering.fingerprint != self.definition.fingerprint
+
+    def generations(self) -> list[Generation]:
+        return [each for each in (self.serving, self.previous, self.candidate) if each]
 
     def usable(self) -> Generation | None:
         """The serving generation, provided that it still follows on from the source."""
@@ -56,74 +80,185 @@ class Shard:
                 return None
         return generation
 
+    def require_serving(self) -> Generation:
+        if generation := self.usable():
+            return generation
+        raise Conflict(f"{self.definition.label} has no usable generation.", "Rebuild it first.")
+
+    def redefine(self, definition: Definition) -> None:
+        with self._lock:
+            edited = definition != self.definition
+            self.definition = definition
+            self._review(afresh=edited)
+        for generation in self.generations():
+            generation.restate(definition)
+
+    def withdraw(self, need: Need | None) -> None:
+        """A reason to rebuild has passed."""
+        if need:
+            with self._lock:
+                self.need = None if self.need is need else self.need
+
     def retire(self, generation: Generation, reason: str) -> None:
-        """Stop answering from a generation. Its files stay until a rebuild replaces it."""
+        """Stop using a generation. A serving one's files stay until a rebuild replaces it."""
         with self._lock:
-            if self.serving is not generation:
+            if generation is self.serving:
+                self.need, self.serving = Need(reason), None
+                log.error("%s no longer answers. %s", generation.label, reason)
+            elif generation is self.previous:
+                self.previous = None
+                self._try_to_record(previous=None)
+                log.warning("%s is no longer kept for a rollback. %s", generation.label, reason)
+            elif generation is self.candidate:
+                self.candidate = None
+                self._try_to_record(candidate=None, candidate_job=None)
+                log.info("%s was discarded. %s", generation.label, reason)
+            else:
                 return
-            self.outage, self.serving = Outage(reason), None
-        log.error("%s no longer answers. %s", generation.label, reason)
+            stays = generation.number == self.manifest.serving
         generation.close()
+        if not stays:
+            shutil.rmtree(generation.folder, ignore_errors=True)
 
-    @contextmanager
-    def building(self) -> Iterator[Generation]:
-        """A new generation, which is thrown away unless it is swapped in."""
-        number = self._manifest.last + 1
-        generation = Generation.create(number, self.definition, self._path(number), self._buffer)
-        try:
-            yield generation
-        finally:
-            if self._manifest.last != number:
-                generation.destroy()
-
-    def swap(self, generation: Generation) -> None:
-        generation.secure()
+    def build(self, job_id: str) -> Generation:
+        """The generation that this job was building, if it can go on; otherwise a new one."""
+        definition = self.definition
+        if found := self.candidate:
+            with suppress(Discontinuity):
+                found.require_coverage()
+                same = found.definition.fingerprint == definition.fingerprint
+                if same and self.manifest.candidate_job == job_id:
+                    return found
+            self.retire(found, "Its build starts again.")
         with self._lock:
-            stored = None if generation.definition.template.in_memory else generation.number
-            manifest = replace(self._manifest, serving=stored, last=generation.number)
-            manifest.write(self._folder)
-            old = self.serving
-            self._manifest, self.serving, self.outage = manifest, generation, None
-        if old:
-            old.close()
+            self._require_present()
+            number = self.manifest.last + 1
+            self.record(candidate=number, candidate_job=job_id)
+            self.candidate = Generation.create(number, definition, self._path(number), self._buffer)
+            return self.candidate
+
+    def swap(self, generation: Generation, job_id: str, keep: float) -> None:
+        """Serve from the candidate or the previous generation. The old is kept `keep` seconds."""
+        old = self.usable()
+        with old.writer if old else nullcontext(), generation.writer:
+            generation.reach(old.position if old else self._buffer.head)  # so no answer goes back
+            generation.settle()
+            generation.secure()
+            leaving = self._promote(generation, job_id, keep)
+        for each in leaving:
+            each.close()
         self._remove_strays()
 
+    def record(self, **changes: Any) -> None:
+        with self._lock:
+            self._require_present()
+            manifest = replace(self.manifest, **changes)
+            try:
+                manifest.write(self._folder)
+            except OSError as error:
+                raise StorageError(
+                    f"{self._folder} cannot be written: {error.strerror}.",
+                    "Check the disk's free space and the folder's permissions.",
+                ) from None
+            self.manifest = manifest
+
     def close(self) -> None:
-        if generation := self.serving:
-            with suppress(StorageError):
+        for generation in self.generations():
+            with suppress(Unavailable):
+                generation.settle()
                 generation.secure()
             generation.close()
 
-    def _open(self) -> None:
-        number = self._manifest.serving
-        if self.definition.template.in_memory:
-            self.outage = Outage("It is kept in memory, and built at each start.", routine=True)
-        elif number is None:
-            self.outage = Outage("It has not been built yet.", routine=True)
-        else:
-            self._adopt(number)
+    def remove(self) -> None:
+        with self._lock:
+            self.removed, generations = True, self.generations()
+            self.need = Need("Its template was removed.", not_before=math.inf)
+            self.serving = self.previous = self.candidate = None
+        for generation in generations:
+            generation.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
 
-    def _adopt(self, number: int) -> None:
-        database = self.definition.database
-        generation = Generation.open(number, database, self._path(number), self._buffer)
+    def _promote(self, generation: Generation, job_id: str, keep: float) -> list[Generation]:
+        """Writing the manifest is the swap. Gives the generations that it lets go of."""
+        with self._lock:
+            if generation not in (self.candidate, self.previous):
+                raise Discontinuity(f"{generation.label} was discarded before its swap.")
+            back = generation is self.previous
+            before, kept = self.generations(), self.serving if keep else None
+            differs = generation.definition.fingerprint != self.definition.fingerprint
+            self.record(
+                serving=_on_disk(generation),
+                last=max(self.manifest.last, generation.number),
+                built_by=job_id,
+                previous=_on_disk(kept),
+                previous_until=time.time() + keep,
+                declined=self.definition.fingerprint if back and differs else None,
+                **({} if back else {"candidate": None, "candidate_job": None}),
+            )
+            generation.live = True
+            self.serving, self.previous = generation, kept
+            self.candidate = self.candidate if back else None
+            self._review(afresh=True)
+            return [each for each in before if each not in self.generations()]
+
+    def _review(self, *, afresh: bool) -> None:
+        if self.serving is None:
+            if self.need is None:
+                memory = self.definition.template.in_memory
+                reason = "It is kept in memory, and built at each start."
+                self.need = Need(reason if memory else "It has not been built yet.", routine=True)
+            elif afresh:
+                self.need = Need(self.need.reason, routine=True)
+        elif not self.outdated:
+            self.need = None
+            if self.manifest.declined:
+                self._try_to_record(declined=None)
+        elif self.need is None or afresh:
+            declined = self.manifest.declined == self.definition.fingerprint
+            self.need = Need("Its template has changed.", True, math.inf if declined else 0.0)
+
+    def _open(self, number: int | None, *, live: bool) -> Generation | None:
+        if number is None:
+            return None
+        generation = Generation.open(
+            number, self.definition.database, self._path(number), self._buffer
+        )
+        generation.live = live
+        return generation
+
+    def _open_spare(self, number: int | None, *, live: bool) -> Generation | None:
         try:
-            if generation.state.fingerprint != self.definition.fingerprint:
-                self.outage = Outage("Its template has changed.", routine=True)
-                return
-            generation.require_coverage()
-            if not self._buffer.holds(generation.position):
-                raise Discontinuity("The buffer does not hold the events that follow the index.")
-            self.serving = generation
-        finally:
-            if self.serving is None:
-                generation.close()
+            return self._open(number, live=live)
+        except (StorageError, Discontinuity) as error:
+            if number and self._path(number).exists():
+                label = self.definition.label
+                log.warning("Generation %d of %s was dropped. %s", number, label, error.message)
+                shutil.rmtree(self._path(number), ignore_errors=True)
+            return None
+
+    def _require_present(self) -> None:
+        if self.removed:
+            raise Conflict(f"The template of {self.definition.label} was removed.")
+
+    def _try_to_record(self, **changes: Any) -> None:
+        with suppress(StorageError):  # a generation whose folder has gone is dropped at the start
+            self.record(**changes)
 
     def _path(self, number: int) -> Path:
         return self._folder / f"{number:06d}"
 
     def _remove_strays(self) -> None:
-        """Replaced generations, and builds that a crash cut short."""
-        keep = self._path(self._manifest.serving or 0)
-        for folder in self._folder.glob("[0-9]*"):
-            if folder != keep:
-                shutil.rmtree(folder, ignore_errors=True)
+        """Replaced generations, and whatever a crash left behind."""
+        with self._lock:
+            manifest = self.manifest
+            numbers = (manifest.serving, manifest.previous, manifest.candidate)
+            keep = {self._path(number) for number in numbers if number}
+            strays = set(self._folder.glob("[0-9]*")) - keep
+        for folder in strays:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _on_disk(generation: Generation | None) -> int | None:
+    return (
+        generation.number if generation and not generation.definition.template.in_memory else None
+    )

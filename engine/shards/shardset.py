@@ -1,7 +1,7 @@
 """Every shard of the workspace, and the threads that keep them current."""
 
+import logging
 from collections.abc import Iterator, Sequence
-from functools import partial
 from pathlib import Path
 from urllib.parse import quote
 
@@ -12,28 +12,47 @@ from engine.kinds.registry import KINDS
 from engine.shards.follower import Follower
 from engine.shards.shard import Shard
 
+log = logging.getLogger(__name__)
+
 
 class ShardSet:
     def __init__(
         self, folder: Path, definitions: Sequence[Definition], buffer: EventBuffer
     ) -> None:
+        self._folder = folder
+        self._buffer = buffer
         self._shards: dict[tuple[str, str], Shard] = {}
         # A thread for each kind, so that a slow kind does not hold up the others.
-        self.followers = {
-            kind: Follower(kind, buffer, partial(self._of_kind, kind)) for kind in KINDS
-        }
+        self.followers = {kind: Follower(kind, buffer, lambda: self) for kind in KINDS}
+        self.define(definitions)
+
+    def define(self, definitions: Sequence[Definition]) -> None:
+        """Add, change and remove shards until they are the ones defined."""
+        before, shards = self._shards, {}
         for each in definitions:
-            path = folder / quote(each.database, safe="") / each.name
-            self._shards[each.database, each.name] = Shard(each, path, buffer)
+            if shard := before.get((each.database, each.name)):
+                shard.redefine(each)
+            else:
+                path = self._folder / quote(each.database, safe="") / each.name
+                shard = Shard(each, path, self._buffer)
+            shards[each.database, each.name] = shard
+        self._shards = shards
+        for key in before.keys() - shards.keys():
+            log.info("The template of %s was removed, and so were its files.", ".".join(key))
+            before[key].remove()
+
+    def followed(self) -> list[Definition]:
+        """All that the stream must record: for the templates, and for every generation."""
+        kept = (each.definition for shard in self for each in shard.generations())
+        return list({each.need: each for each in (*(s.definition for s in self), *kept)}.values())
 
     def __iter__(self) -> Iterator[Shard]:
         return iter(self._shards.values())
 
-    def of(self, definition: Definition) -> Shard:
-        return self._shards[definition.database, definition.name]
-
     def named(self, index: str, database: str | None = None) -> list[Shard]:
         """The shards of an index: one for each database, or the one in `database`."""
+        if database and (only := self._shards.get((database, index))):
+            return [only]
         found = [shard for shard in self if shard.definition.name == index]
         if not found:
             names = [shard.definition.name for shard in self]
@@ -51,6 +70,3 @@ class ShardSet:
     def close(self) -> None:
         for shard in self:
             shard.close()
-
-    def _of_kind(self, kind: str) -> list[Shard]:
-        return [shard for shard in self if shard.definition.template.kind == kind]

@@ -1,15 +1,23 @@
 """What a generation records about itself, in the same write as its rows."""
 
 from dataclasses import dataclass, field
-from typing import Any, Self
-
-import msgpack
+from typing import Any, NamedTuple, Self
 
 from engine.buffer.events import Position
 from engine.errors import require_format
+from engine.source.scan import FIRST_PLACE, Place
+from engine.storage.packing import pack, unpack
 
 FORMAT = 1
 STATE_KEY = b"!state"
+
+
+class Dirt(NamedTuple):
+    """The dirty marks of one outlet."""
+
+    groups: int
+    rows: int
+    since: float  # Unix seconds; no mark is older
 
 
 @dataclass(frozen=True)
@@ -18,19 +26,34 @@ class State:
     fingerprint: str
     coverage: str
     position: Position
-    documents: int = 0
-    entries: int = 0
-    dead_letters: int = 0
+    created: float
+    scan: Place | None = FIRST_PLACE  # where the build goes on; None once all is read
+    scanned: int = 0
+    counts: dict[str, int] = field(default_factory=dict)
     # Collections whose documents no event describes, such as one renamed into the pattern, each
     # with the number of the event that says so. They give no answers until they are scanned.
     unscanned: dict[str, int] = field(default_factory=dict)
+    # Names the published collections that equal this generation but for its dirty marks. While it
+    # is None, no marks are kept.
+    publication: str | None = None
+    dirty: dict[int, Dirt] = field(default_factory=dict)
+
+    @property
+    def documents(self) -> int:
+        return self.counts.get("documents", 0)
+
+    @property
+    def dead_letters(self) -> int:
+        return self.counts.get("deadLetters", 0)
 
     def pack(self) -> bytes:
-        packed: bytes = msgpack.packb({"format": FORMAT, **vars(self)})
-        return packed
+        return pack({"format": FORMAT, **vars(self)})
 
     @classmethod
     def unpack(cls, packed: bytes, what: str) -> Self:
-        values = msgpack.unpackb(packed)
+        values = unpack(packed)
         require_format(what, values.pop("format"), FORMAT)
-        return cls(**values | {"position": Position(*values["position"])})
+        values["position"] = Position(*values["position"])
+        values["scan"] = values["scan"] and Place(*values["scan"])
+        values["dirty"] = {outlet: Dirt(*dirt) for outlet, dirt in values["dirty"].items()}
+        return cls(**values)

@@ -33,22 +33,27 @@ class Listed:
         return f"{self.namespace} {_WHY_NOT.get(self.type, 'has no change stream.')}"
 
 
-def list_matching(
-    client: Client, definitions: Iterable[Definition], *, uuids: bool = False
-) -> list[Listed]:
-    """Everything that a definition covers, by name. Without `uuids` the server takes no locks."""
-    by_database: dict[str, list[Definition]] = {}
-    for definition in definitions:
-        by_database.setdefault(definition.database, []).append(definition)
+def list_all(client: Client, databases: Iterable[str], *, uuids: bool = False) -> list[Listed]:
+    """By name. Without `uuids` the server takes no locks."""
     found = []
-    for database, group in by_database.items():
-        regex = "|".join(sorted({each.template.pattern.regex for each in group}))
-        rows = client[database].list_collections(
-            filter={"name": {"$regex": regex}}, nameOnly=not uuids
-        )
-        for row in rows:
-            if any(each.covers(database, row["name"]) for each in group):
-                uuid = row.get("info", {}).get("uuid", b"")
-                identity = uuid.bytes if hasattr(uuid, "bytes") else bytes(uuid)
+    for database in databases:
+        for row in client[database].list_collections(nameOnly=not uuids):
+            uuid = row.get("info", {}).get("uuid", b"")
+            identity = uuid.bytes if hasattr(uuid, "bytes") else bytes(uuid)
+            if not row["name"].startswith("system."):
                 found.append(Listed(database, row["name"], row["type"], identity))
     return sorted(found, key=lambda listed: (listed.database, listed.name))
+
+
+def list_matching(client: Client, definition: Definition) -> list[Listed]:
+    listed = list_all(client, [definition.database])
+    return [each for each in listed if definition.covers(each.database, each.name)]
+
+
+def count_documents(client: Client, definition: Definition) -> dict[str, int]:
+    """The collections that a scan would read, each with about how many documents it holds."""
+    return {
+        listed.name: client[definition.database][listed.name].estimated_document_count()
+        for listed in list_matching(client, definition)
+        if not listed.obstacle
+    }

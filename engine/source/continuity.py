@@ -13,7 +13,7 @@ from pymongo.errors import OperationFailure
 
 from engine.buffer.buffer import Discontinuity, EventBuffer, Marker
 from engine.buffer.events import ON_A_COLLECTION, Event, cluster_time_of
-from engine.source.catalog import list_matching
+from engine.source.catalog import list_all
 from engine.source.client import Client, RawClient, as_timestamp
 from engine.source.interest import Interest
 from engine.source.monitor import Reading, probe
@@ -90,8 +90,11 @@ class Witnesses:
     def review(self, through: int) -> None:
         """Call with the cluster time up to which every event has been observed."""
         if self._listing is None and time.monotonic() >= self._due:
-            listed = list_matching(self._client, self._interest.definitions, uuids=True)
-            self._listing = {each.namespace: each.uuid for each in listed if each.uuid}
+            self._listing = {
+                each.namespace: each.uuid
+                for each in list_all(self._client, self._interest.databases, uuids=True)
+                if each.uuid and self._interest.selection(each.database, each.name)
+            }
             self._barrier = probe(self._client).last_write
         if self._listing is not None and through >= self._barrier:
             for name, uuid in self.known.items():

@@ -1,6 +1,7 @@
 """Reads the present state of documents by `_id`, a batch at a time."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 from bson.raw_bson import RawBSONDocument
 
@@ -14,15 +15,16 @@ from engine.values.raw import Value
 _MAX_BYTES = 32 << 20
 
 
-def projection(names: Iterable[str]) -> dict[str, int]:
-    return dict.fromkeys(["_id", *names], 1)
+def projection(names: Iterable[str] | None) -> dict[str, int] | None:
+    """None stands for every field."""
+    return None if names is None else dict.fromkeys(["_id", *names], 1)
 
 
 def find_by_ids(
     client: Client,
     namespace: tuple[str, str],
     ids: Iterable[Value],
-    names: Iterable[str],
+    names: Iterable[str] | None,
     after: int,
 ) -> Iterator[tuple[bytes, bytes]]:
     """The key of each `_id` that exists, and its document, as of cluster time `after` or later."""
@@ -36,6 +38,17 @@ def find_by_ids(
         for batch in cursor:
             for document in raw.split(bytes(batch)):  # type: ignore[arg-type]
                 yield sortkey.encode(raw.fields(document)[b"_id"]), document
+
+
+def sample(
+    client: Client, namespace: tuple[str, str], size: int, names: Iterable[str] | None
+) -> list[bytes]:
+    """Random documents. Past a twentieth of a collection, MongoDB reads all of it."""
+    stages: list[dict[str, Any]] = [{"$sample": {"size": size}}]
+    if kept := projection(names):
+        stages.append({"$project": kept})
+    found = committed(client, *namespace).aggregate(stages, maxTimeMS=20_000)
+    return [bytes(document.raw) for document in found]
 
 
 def complete(

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC
@@ -10,8 +11,7 @@ import pymongo
 from pydantic import SecretStr
 from pymongo.errors import OperationFailure, PyMongoError
 
-from engine.config.template import Definition
-from engine.source.catalog import Listed, list_matching
+from engine.source.catalog import Listed, list_all
 from engine.source.client import Client, as_number
 from engine.source.diagnosis import Refused, Unreachable, explain, standalone
 from engine.worker import Worker
@@ -29,6 +29,7 @@ class Reading:
     last_write: int  # cluster time of the last write, acknowledged by a majority or not
     last_majority_write: int
     replica_set: str
+    members: frozenset[str] = frozenset()  # all but the hidden ones
     _steady: float = field(default_factory=time.monotonic)
     _wall: float = field(default_factory=time.time)
 
@@ -55,6 +56,7 @@ def probe(client: Client) -> Reading:
         as_number(last),
         as_number(majority),
         hello.get("setName", ""),
+        frozenset([*hello.get("hosts", ()), *hello.get("passives", ())]),
     )
 
 
@@ -67,19 +69,62 @@ def oplog_start(client: Client) -> float | None:
     return float(first["ts"].time) if first else None
 
 
+def oplog_fill(client: Client) -> float | None:
+    """The share of the oplog's size that is in use, or None if this user may not know."""
+    try:
+        stats = next(client.local["oplog.rs"].aggregate([{"$collStats": {"storageStats": {}}}]))
+        return float(stats["storageStats"]["size"] / stats["storageStats"]["maxSize"])
+    except (OperationFailure, StopIteration, KeyError):
+        return None
+
+
+def secondary_lag(client: Client, reading: Reading) -> float | None:
+    """How far the slowest secondary is behind, or None if this user may not know.
+
+    Hidden members are left out, since they may be delayed on purpose.
+    """
+    try:
+        with pymongo.timeout(_PATIENCE):
+            members = client.admin.command("replSetGetStatus")["members"]
+    except OperationFailure:
+        return None
+    times = [
+        each["optime"]["ts"].time
+        for each in members
+        if each["stateStr"] == "SECONDARY" and each["name"] in reading.members
+    ]
+    return max(0.0, (reading.last_write >> 32) - min(times)) if times else 0.0
+
+
 class Monitor:
-    def __init__(self, client: Client, uri: SecretStr, definitions: Sequence[Definition]) -> None:
+    def __init__(self, client: Client, uri: SecretStr, databases: Sequence[str]) -> None:
         self.client = client
         self.uri = uri
-        self.definitions = definitions
+        self._databases = databases
         self.reading: Reading | None = None
         self.problem: Unreachable | Refused | None = None
         self.oplog_start: float | None = None
+        self.oplog_fill: float | None = None
         self.unfollowable: list[Listed] = []
         self.on_reading: list[Callable[[Reading], None]] = []
         self.on_recovery: list[Callable[[], None]] = []
         self.worker = Worker("source monitor", self._step, stuck_after=120)
         self._survey_due = 0.0
+        self._may_ask_members = True
+        # After an idle spell one write looks like a long lag, until the next heartbeat tells.
+        self._replication: deque[float] = deque(maxlen=4)
+
+    @property
+    def replication_lag(self) -> float:
+        return min(tuple(self._replication), default=0.0)
+
+    @property
+    def headroom(self) -> float | None:
+        """How long the stream could stop before the oplog loses its place, at this write rate."""
+        if self.oplog_start is None:
+            return None
+        window = max(1.0, self.now() - self.oplog_start)
+        return window / min(1.0, max(self.oplog_fill or 1.0, 1e-6))
 
     @property
     def fresh(self) -> bool:
@@ -102,7 +147,8 @@ class Monitor:
         """Refresh what changes seldom: the oplog's reach, and views that a pattern matches."""
         with pymongo.timeout(_PATIENCE):
             self.oplog_start = oplog_start(self.client)
-            listed = list_matching(self.client, self.definitions)
+            self.oplog_fill = None if self.oplog_start is None else oplog_fill(self.client)
+            listed = list_all(self.client, self._databases)
         self.unfollowable = [each for each in listed if each.obstacle]
         self._survey_due = time.monotonic() + _SURVEY_INTERVAL
 
@@ -111,6 +157,7 @@ class Monitor:
             reading = probe(self.client)
             if time.monotonic() >= self._survey_due:
                 self.survey()
+            self._measure_replication(reading)
         except PyMongoError as error:
             self._report(explain(error, self.uri))
         except (Refused, Unreachable) as problem:
@@ -125,6 +172,14 @@ class Monitor:
                 for recovered in self.on_recovery:
                     recovered()
         return _INTERVAL
+
+    def _measure_replication(self, reading: Reading) -> None:
+        lag: float | None = None
+        if len(reading.members) > 1 and self._may_ask_members:
+            lag = secondary_lag(self.client, reading)
+            self._may_ask_members = lag is not None
+        behind = (reading.last_write >> 32) - (reading.last_majority_write >> 32)
+        self._replication.append(max(lag or 0.0, behind))
 
     def _report(self, problem: Unreachable | Refused) -> None:
         if type(problem) is not type(self.problem) and not self.worker.stopping.is_set():

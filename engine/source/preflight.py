@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from pymongo.errors import PyMongoError
 
+from engine import wording
 from engine.config.settings import SourceSettings
 from engine.config.template import Definition
 from engine.config.uri import address
@@ -19,7 +20,9 @@ from engine.source.stream import watch
 _OLDEST_VERSION = [5, 0]
 
 
-def check_source(source: SourceSettings, definitions: Sequence[Definition]) -> list[Check]:
+def check_source(
+    source: SourceSettings, definitions: Sequence[Definition], *, stream: bool = True
+) -> list[Check]:
     """Each check in turn, up to the first that the rest depend on and that fails."""
     checks: list[Check] = []
     name = "connection"
@@ -28,9 +31,10 @@ def check_source(source: SourceSettings, definitions: Sequence[Definition]) -> l
             reading = probe(client)
             checks += _server(client, source, reading.replica_set)
             name = "change stream"
-            with connect_raw(source.uri) as raw_client:
-                watch(raw_client, Interest(source.databases, definitions), []).close()
-            checks.append(Check.passed(name, f"May follow {', '.join(source.databases)}."))
+            if stream:
+                with connect_raw(source.uri) as raw_client:
+                    watch(raw_client, Interest(source.databases, definitions), []).close()
+                checks.append(Check.passed(name, f"May follow {', '.join(source.databases)}."))
             checks.append(_oplog(client, reading.server_time))
             for definition in definitions:
                 name = f"index {definition.label}"
@@ -59,11 +63,11 @@ def _oplog(client: Client, now: float) -> Check:
             "Unavailable: this user may not read the oplog.",
             "Indexing works without it. Grant `read` on `local` to see how far back it reaches.",
         )
-    return Check.passed("oplog window", f"Reaches back {(now - start) / 3600:.1f} hours.")
+    return Check.passed("oplog window", f"Reaches back {wording.duration(now - start)}.")
 
 
 def _collections(client: Client, name: str, definition: Definition) -> Iterator[Check]:
-    listed = list_matching(client, [definition])
+    listed = list_matching(client, definition)
     usable = [each for each in listed if not each.obstacle]
     for each in listed:
         if each.obstacle:

@@ -28,8 +28,11 @@ class Progress:
         self._current_at = float(buffer.marker.time >> 32) if buffer.marker else None
         self.through = 0  # every change up to this cluster time is in the buffer
         self.following = False
-        self.oldest_pending: float | None = None
         monitor.on_reading.append(self._note)
+
+    @property
+    def current_at(self) -> float | None:
+        return self._current_at
 
     def reached(self, server_time: float) -> None:
         """Every change older than this is in the buffer."""
@@ -50,8 +53,7 @@ class Progress:
             overdue = bool(self._unpassed) and self._unpassed[0].age > _GRACE
         if overdue or not (self.following and monitor.fresh and monitor.problem is None):
             return max(0.0, now - self._current_at)
-        pending = self.oldest_pending
-        return max(0.0, now - pending) if pending else 0.0
+        return 0.0
 
     def _note(self, reading: Reading) -> None:
         with self._lock:
@@ -70,7 +72,7 @@ def write_marker_copy(path: Path, buffer: EventBuffer) -> None:
             "format": FORMAT,
             "time": datetime.fromtimestamp(marker.time >> 32, UTC).isoformat(),
             "clusterTime": {"t": marker.time >> 32, "i": marker.time & 0xFFFFFFFF},
-            "resumeToken": bson.decode(marker.token)["_data"] if marker.token else None,
+            "resumeToken": bson.decode(marker.token).get("_data") if marker.token else None,
             "lastKey": buffer.head.key.decode() or None,
         }
         write_atomically(path, json.dumps(copy, indent=2) + "\n")

@@ -1,19 +1,20 @@
 """Reads whole collections in `_id` order, and goes on where it was after any interruption."""
 
-import queue
 import threading
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
-from typing import NamedTuple, Self
+import time
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from bson.raw_bson import RawBSONDocument
 from pymongo.errors import OperationFailure, PyMongoError
 
+from engine.channel import Channel, pump
 from engine.source.client import RAW, committed, session_after
 from engine.source.diagnosis import Refused, explain
 from engine.source.lookup import projection
 from engine.source.monitor import Monitor
-from engine.values import raw
+from engine.values import raw, sortkey
 from engine.values.raw import Value
 
 # The cursor was killed, timed out or lost its collection, or the member changed its role.
@@ -21,129 +22,139 @@ _PASSING_CODES = frozenset(
     {6, 7, 43, 50, 89, 91, 133, 134, 175, 189, 237, 262, 9001, 10107, 11600, 11601, 11602}
     | {13435, 13436}
 )
+_PAGES_AHEAD = 4
+_GATHERING = 0.3
+_LONGEST_GATHERING = 3.0
+
+
+class Place(NamedTuple):
+    """How far a scan has come. Collections are read in the order of their names."""
+
+    collection: str
+    last: Value  # the last `_id` read
+    final: Value  # the last `_id` that there was; later inserts reach the buffer instead
+
+
+FIRST_PLACE = Place("", b"", b"")
 
 
 class Page(NamedTuple):
-    collection: str
     documents: list[bytes]
+    place: Place  # just after them
 
 
 class Stall(NamedTuple):
-    """No page is ready. The reason is None for an ordinary wait on the server."""
-
-    reason: str | None
+    reason: str
 
 
-class Scan:
-    """Reads a page or two ahead in a thread of its own, so the caller never blocks for long.
+class Route(NamedTuple):
+    """What a scan reads. Scans with equal routes can be one."""
 
-    Every read includes all changes up to cluster time `after`.
-    """
+    database: str
+    collections: tuple[str, ...]
+    start: Place
+    page_size: int
+    qps_limit: int
+    filter: bytes = raw.document([])
 
-    def __init__(
-        self,
-        monitor: Monitor,
-        database: str,
-        collections: Sequence[str],
-        names: Iterable[str],
-        *,
-        after: int,
-        page_size: int,
-    ) -> None:
+
+@dataclass
+class _Party:
+    names: set[str] = field(default_factory=set)
+    after: int = 0
+    channels: list[Channel[Page | Stall]] = field(default_factory=list)
+
+
+class Scanner:
+    """Reads a few pages ahead, in a thread for each scan."""
+
+    def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
-        self._database = database
-        self._collections = collections
-        self._projection = projection(names)
-        self._after = after
-        self._page_size = page_size
-        self._ready: queue.Queue[Page | Exception | None] = queue.Queue(2)
-        self._closed = threading.Event()
-        self._trouble: str | None = None
-        self._last: Value | None = None
-        self._final: bytes | None = None
+        self._lock = threading.Lock()
+        self._gathering: dict[Route, _Party] = {}
+        self.expected: set[object] = set()  # those who are about to open a scan
 
-    def __enter__(self) -> Self:
-        threading.Thread(target=self._run, name="scan", daemon=True).start()
-        return self
+    def open(
+        self, route: Route, names: Iterable[str], after: int, *, wait: bool
+    ) -> Channel[Page | Stall]:
+        """Every read includes all changes up to cluster time `after`.
 
-    def __exit__(self, *_: object) -> None:
-        self._closed.set()
+        With `wait`, others get a moment to join. A party goes at the pace of its slowest member,
+        and one who closes the channel leaves it.
+        """
+        channel: Channel[Page | Stall] = Channel(_PAGES_AHEAD)
+        with self._lock:
+            party = self._gathering.setdefault(route, _Party())
+            party.names.update(names)
+            party.after = max(party.after, after)
+            party.channels.append(channel)
+            if len(party.channels) == 1:
+                pump("scan", self._pages(route, _GATHERING if wait else 0), party.channels)
+        return channel
 
-    def __iter__(self) -> Iterator[Page | Stall]:
-        while True:
-            try:
-                item = self._ready.get(timeout=0.1)
-            except queue.Empty:
-                yield Stall(self._trouble)
+    def _pages(self, route: Route, wait: float) -> Generator[Page | Stall, None, None]:
+        deadline = time.monotonic() + _LONGEST_GATHERING
+        time.sleep(wait)
+        while wait and self.expected and time.monotonic() < deadline:
+            time.sleep(0.02)
+        with self._lock:
+            party = self._gathering.pop(route)
+        for collection in route.collections:
+            if collection < route.start.collection:
                 continue
-            if item is None:
-                return
-            if isinstance(item, Exception):
-                raise item
-            yield item
+            place = (
+                route.start if collection == route.start.collection else Place(collection, b"", b"")
+            )
+            while True:
+                try:
+                    for page in self._read(route, party, place):
+                        place = page.place
+                        yield page
+                    break
+                except PyMongoError as error:
+                    problem = explain(error, self._monitor.uri)
+                    lasting = (
+                        isinstance(error, OperationFailure) and error.code not in _PASSING_CODES
+                    )
+                    if lasting or isinstance(problem, Refused):
+                        raise problem from None
+                    yield Stall(problem.message)
+                    time.sleep(0.5)
 
-    def _run(self) -> None:
-        try:
-            for collection in self._collections:
-                self._last = self._final = None
-                while not self._closed.is_set() and not self._try(collection):
-                    self._closed.wait(0.5)
-        except Exception as error:
-            self._offer(error)
-        else:
-            self._offer(None)
-
-    def _try(self, collection: str) -> bool:
-        try:
-            self._read(collection)
-        except PyMongoError as error:
-            problem = explain(error, self._monitor.uri)
-            lasting = isinstance(error, OperationFailure) and error.code not in _PASSING_CODES
-            if lasting or isinstance(problem, Refused):
-                raise problem from None
-            self._trouble = problem.message
-            return False
-        return True
-
-    def _read(self, collection: str) -> None:
-        client = self._monitor.client
-        source = committed(client, self._database, collection)
-        with session_after(client, self._after) as session:
-            # Later inserts reach the buffer. A scan that chased them might never end.
-            if self._final is None:
-                last = source.find_one({}, self._projection, sort=[("_id", -1)], session=session)
-                if last is None:
+    def _read(self, route: Route, party: _Party, place: Place) -> Iterator[Page]:
+        client, (collection, last, final) = self._monitor.client, place
+        if last and last == final:
+            return
+        source = committed(client, route.database, collection)
+        wanted, fields = RawBSONDocument(route.filter, RAW), projection(party.names)
+        with session_after(client, party.after) as session:
+            if not final:
+                top = source.find_one({}, {"_id": 1}, sort=[("_id", -1)], session=session)
+                if top is None:
                     return
-                self._final = bytes(last.raw)
-            start, stop = self._last, _id_of(self._final)
+                final = _id_of(bytes(top.raw))
+            seen = sortkey.encode(last) if last else None
             # `min` walks the index across types. `$gt` would stop at the end of the last id's type.
             with source.find_raw_batches(
-                {},
-                self._projection,
+                wanted,
+                fields,
                 session=session,
                 hint=[("_id", 1)],
                 sort=[("_id", 1)],  # a mongos merges its shards in order only when asked
-                batch_size=self._page_size,
-                min=_bound(start) if start else None,
-                max=_bound(stop),
+                batch_size=route.page_size,
+                min=_bound(last) if last else None,
+                max=_bound(final),
             ) as cursor:
                 for batch in cursor:
-                    self._trouble = None
-                    documents = list(raw.split(bytes(batch)))  # type: ignore[arg-type]
-                    if start and documents and _id_of(documents[0]) == start:
+                    documents = raw.split(bytes(batch))  # type: ignore[arg-type]
+                    if documents and sortkey.encode(_id_of(documents[0])) == seen:
                         del documents[0]
                     if documents:
-                        self._last = _id_of(documents[-1])
-                        self._offer(Page(collection, documents))
-                    if self._closed.is_set():
-                        return
-        self._offer(Page(collection, [self._final]))  # `max` leaves its own bound out
-
-    def _offer(self, item: Page | Exception | None) -> None:
-        while not self._closed.is_set():
-            with suppress(queue.Full):
-                self._ready.put(item, timeout=0.1)
-                return
+                        yield Page(documents, Place(collection, _id_of(documents[-1]), final))
+            # `max` leaves its own bound out.
+            equal = RawBSONDocument(raw.document([(b"$eq", final)]), RAW)
+            end = source.find_one({"$and": [wanted, {"_id": equal}]}, fields, session=session)
+        yield Page([] if end is None else [bytes(end.raw)], Place(collection, final, final))
 
 
 def _id_of(document: bytes) -> Value:

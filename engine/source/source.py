@@ -1,37 +1,77 @@
 """The source as the rest of the engine sees it: one state, and one reason for it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
+from pymongo.errors import PyMongoError
+
+from engine import wording
 from engine.buffer.buffer import EventBuffer
-from engine.config.settings import Settings
+from engine.config.settings import Current
 from engine.config.template import Definition
 from engine.contract.status import SourceState
-from engine.source.client import connect, connect_raw
-from engine.source.diagnosis import Unreachable
+from engine.source.client import Client, connect
+from engine.source.diagnosis import Unreachable, explain
+from engine.source.feed import Feed
 from engine.source.interest import Interest
 from engine.source.monitor import Monitor
 from engine.source.puller import Puller
+from engine.source.scan import Scanner
+from engine.storage.disk import Disk
 
 
 class Source:
     def __init__(
         self,
-        settings: Settings,
-        definitions: Sequence[Definition],
+        settings: Current,
         buffer: EventBuffer,
+        disk: Disk,
+        feed: Callable[[Monitor], Feed],
+        interest: Interest,
         marker_copy: Path,
     ) -> None:
-        uri = settings.source.uri
+        uri, backoff = settings().source.uri, settings().puller.reconnect_backoff
         self.client = connect(uri)
-        self.monitor = Monitor(self.client, uri, definitions)
-        interest = Interest(settings.source.databases, definitions)
-        self.puller = Puller(
-            connect_raw(uri), self.monitor, buffer, interest, settings, marker_copy
-        )
+        self.monitor = monitor = Monitor(self.client, uri, interest.databases)
+        self.scanner = Scanner(monitor)
+        self.puller = Puller(feed(monitor), monitor, buffer, disk, interest, backoff, marker_copy)
         self.progress = self.puller.progress
-        self.workers = [self.monitor.worker, self.puller.worker]
+        self.workers = [monitor.worker, self.puller.worker]
         self._buffer = buffer
+        self._settings = settings
+
+    def follow(self, definitions: Sequence[Definition]) -> None:
+        """Record what these need from now on. The buffer's coverage shows when that has begun."""
+        old = self.puller.interest
+        if {each.need for each in definitions} != {each.need for each in old.definitions}:
+            self.puller.interest = Interest(old.databases, definitions, whole=old.whole)
+
+    @contextmanager
+    def reading(self) -> Iterator[Client]:
+        """The client, with its errors explained."""
+        try:
+            yield self.client
+        except PyMongoError as error:
+            raise self.monitor.problem or explain(error, self.monitor.uri) from None
+
+    @property
+    def headroom(self) -> float | None:
+        """How much longer the engine could be off before the oplog loses its place."""
+        reach, lag = self.monitor.headroom, self.progress.lag()
+        return None if reach is None or lag is None else max(0.0, reach - lag)
+
+    @property
+    def warning(self) -> str | None:
+        headroom, monitor = self.headroom, self.monitor
+        if headroom is None or headroom >= self._settings().lag.headroom_warn_seconds:
+            return None
+        if (monitor.oplog_fill or 1.0) < 0.5:  # too early to tell from a burst
+            return None
+        return (
+            f"The oplog leaves {wording.duration(headroom)} of headroom. If this engine is off or "
+            "behind for longer, every index must be rebuilt. Enlarge the oplog."
+        )
 
     @property
     def fault(self) -> str | None:
@@ -41,7 +81,7 @@ class Source:
     @property
     def state(self) -> SourceState:
         problem = self.monitor.problem or self.puller.problem
-        if self.fault or (problem and not isinstance(problem, Unreachable)):
+        if self.fault or self.puller.no_room or (problem and not isinstance(problem, Unreachable)):
             return "failed"
         if problem or (self.monitor.reading and not self.monitor.fresh):
             return "disconnected"
@@ -50,7 +90,12 @@ class Source:
     @property
     def reason(self) -> str | None:
         """Why changes are not arriving, if they are not."""
-        if problem := self.fault or self.monitor.problem or self.puller.problem:
+        if (
+            problem := self.fault
+            or self.puller.no_room
+            or self.monitor.problem
+            or self.puller.problem
+        ):
             return str(problem)
         if self.state != "connected":
             return "Waiting for MongoDB to answer."

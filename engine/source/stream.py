@@ -87,5 +87,7 @@ def arrival_of(change: RawBSONDocument, interest: Interest, origin: int) -> Arri
     return Arrival(event, token)
 
 
-def _touches(changed: list[str] | None, names: frozenset[str]) -> bool:
-    return changed is None or any(path.partition(".")[0] in names for path in changed)
+def _touches(changed: list[str] | None, names: frozenset[str] | None) -> bool:
+    if changed is None or names is None:
+        return True
+    return any(path.partition(".")[0] in names for path in changed)

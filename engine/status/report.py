@@ -3,55 +3,64 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from time import monotonic
+from typing import Literal
+from weakref import WeakKeyDictionary
 
 from engine import __version__
-from engine.buffer.buffer import EventBuffer
 from engine.buffer.events import END_OF_EVENTS, Event
-from engine.config.settings import Settings
 from engine.config.uri import address
-from engine.contract.status import BufferStatus, IndexStatus, Limits, PinView, SourceStatus, Status
+from engine.contract.status import (
+    BufferStatus,
+    GenerationView,
+    IndexDetail,
+    IndexStatus,
+    Limits,
+    PinView,
+    SourceStatus,
+    Status,
+)
+from engine.jobs.backlogs import Backlogs
+from engine.jobs.history import JobHistory
 from engine.jobs.queue import JobQueue
+from engine.jobs.task import Workshop
+from engine.publish.rows import Rows
 from engine.query.figures import Figures
 from engine.rates import Rate
 from engine.shards.generation import Generation
-from engine.shards.health import Assessor
 from engine.shards.shard import Shard
-from engine.shards.shardset import ShardSet
-from engine.source.source import Source
+from engine.status import publishing
 from engine.worker import Worker
 
-_SIZES_LAST = 5.0
+_SIZE_LASTS = 5.0
 
 
 class Reporter:
     def __init__(
         self,
-        settings: Settings,
-        source: Source,
-        buffer: EventBuffer,
-        shards: ShardSet,
-        assessor: Assessor,
+        workshop: Workshop,
         queue: JobQueue,
+        history: JobHistory,
+        backlogs: Backlogs,
         figures: Figures,
         workers: Sequence[Worker],
     ) -> None:
-        self._settings = settings
-        self._source = source
-        self._buffer = buffer
-        self._shards = shards
-        self._assessor = assessor
+        self._workshop = workshop
+        self._source = workshop.source
+        self._buffer = workshop.buffer
         self._queue = queue
+        self._history = history
+        self._backlogs = backlogs
         self._figures = figures
         self._workers = workers
         self._inflow = Rate(2.0)
-        self._sizes: dict[Generation, int] = {}
-        self._sizes_expire = 0.0
+        self._sizes: WeakKeyDictionary[Generation, tuple[int, int, float]] = WeakKeyDictionary()
+        self._changes: WeakKeyDictionary[Generation, Rate] = WeakKeyDictionary()
 
     def status(self) -> Status:
-        settings = self._settings
-        if monotonic() > self._sizes_expire:
-            self._sizes, self._sizes_expire = {}, monotonic() + _SIZES_LAST
-        indexes = [self._index(shard) for shard in self._shards]
+        workshop = self._workshop
+        settings, configuration = workshop.settings, workshop.configuration
+        indexes = [self._index(shard) for shard in workshop.shards]
+        published = [each.publishing for each in indexes if each.publishing]
         return Status(
             version=__version__,
             source=self._source_status(),
@@ -64,9 +73,31 @@ class Reporter:
                 hard_rebuild_seconds=settings.lag.hard_rebuild_seconds,
                 qps_limit=settings.rebuild.qps_limit,
                 retention_seconds=settings.cleaner.retention,
+                keep_previous_seconds=settings.rebuild.keep_previous,
             ),
-            publishing=settings.publish is not None,
+            publishing=workshop.persister is not None,
+            persister=publishing.in_total(published) if workshop.persister else None,
+            queue=self._queue.figures(),
+            databases=list(settings.source.databases),
+            free_disk_bytes=workshop.disk.free,
+            environment=settings.environment,
+            read_only=settings.read_only,
+            configuration_problem=str(configuration.problem) if configuration.problem else None,
+            restart_needed=configuration.restart_needed,
             faults=[fault for worker in self._workers if (fault := worker.fault)],
+        )
+
+    def detail(self, shard: Shard) -> IndexDetail:
+        serving, definition = shard.usable(), shard.definition
+        rows = Rows.of(serving) if self._workshop.persister else None
+        rate = self._changes.setdefault(serving, Rate()) if serving else Rate()
+        rate.note(serving.changes if serving else 0)
+        return IndexDetail(
+            generations=[self._generation(shard, each) for each in shard.generations()],
+            changes_per_second=round(rate.per_second or 0.0, 1),
+            outlets=publishing.outlets(rows) if rows else [],
+            dirtiest=publishing.dirtiest(rows) if rows else [],
+            last_verify=self._history.last_verify(definition.name, definition.database),
         )
 
     def _source_status(self) -> SourceStatus:
@@ -80,7 +111,11 @@ class Reporter:
             replica_set=reading.replica_set or None if reading else None,
             lag_seconds=_rounded(source.progress.lag()),
             oplog_window_seconds=None if oplog_start is None else int(monitor.now() - oplog_start),
+            headroom_seconds=_rounded(source.headroom),
+            replication_lag_seconds=monitor.replication_lag,
             events_per_second=round(self._inflow.per_second or 0.0, 1),
+            warning=source.warning,
+            relay=self._workshop.settings.puller.address or None,
         )
 
     def _buffer_status(self, waiting: int) -> BufferStatus:
@@ -101,9 +136,12 @@ class Reporter:
         )
 
     def _index(self, shard: Shard) -> IndexStatus:
-        health = self._assessor.assess(shard)
-        definition, generation = shard.definition, health.generation
-        status = IndexStatus(
+        health, persister = self._workshop.assessor.assess(shard), self._workshop.persister
+        definition, generation, previous = shard.answering, health.generation, shard.previous
+        rows = Rows.of(generation) if persister else None
+        published = publishing.of_shard(persister, shard, rows) if persister and rows else None
+        lagging = generation if health.state == "lagging" else None
+        return IndexStatus(
             name=definition.name,
             database=definition.database,
             kind=definition.template.kind,
@@ -112,25 +150,47 @@ class Reporter:
             reason=health.reason,
             warning=health.warning,
             serving=health.serving,
-            generation=None,
-            documents=0,
-            lag_events=0,
+            generation=generation.number if generation else None,
+            documents=generation.state.documents if generation else 0,
+            disk_bytes=self._size(generation) if generation else 0,
+            lag_events=self._behind(generation) if generation else 0,
             lag_seconds=_rounded(health.lag_seconds),
+            catch_up_seconds=_rounded(self._backlogs.gone_in(lagging)) if lagging else None,
+            dirty=published.dirty if published else 0,
+            dead_letters=generation.state.dead_letters if generation else 0,
+            searches=self._figures.by_index[definition.label],
+            rollback_to=previous.number if previous else None,
+            outdated=shard.outdated,
+            publishing=published,
         )
-        if generation is None:
-            return status
-        state, sizes = generation.state, self._sizes
-        if generation not in sizes:
-            sizes[generation] = generation.table.disk_bytes()
-        return status.model_copy(
-            update={
-                "generation": generation.number,
-                "documents": state.documents,
-                "disk_bytes": sizes[generation],
-                "lag_events": max(0, self._buffer.head.number - state.position.number),
-                "dead_letters": state.dead_letters,
-            }
+
+    def _generation(self, shard: Shard, generation: Generation) -> GenerationView:
+        state, kept = generation.state, generation is shard.previous
+        spare: Literal["previous", "held", "building"]
+        spare = "previous" if kept else "held" if generation.live else "building"
+        return GenerationView(
+            number=generation.number,
+            role="serving" if generation is shard.serving else spare,
+            documents=state.documents,
+            entries=state.counts.get("entries", 0),
+            disk_bytes=generation.table.disk_bytes(),
+            lag_events=self._behind(generation),
+            created_at=datetime.fromtimestamp(state.created, UTC),
+            kept_until=datetime.fromtimestamp(shard.manifest.previous_until, UTC) if kept else None,
+            template=generation.definition.template.as_written(),
         )
+
+    def _behind(self, generation: Generation) -> int:
+        waiting = max(0, self._buffer.head.number - generation.position.number)
+        return waiting + generation.store.unsettled
+
+    def _size(self, generation: Generation) -> int:
+        """Walking a folder is slow, so it is done seldom, and more seldom still for an idle one."""
+        size, changes, at = self._sizes.get(generation, (0, -1, float("-inf")))
+        if monotonic() - at > _SIZE_LASTS * (12 if changes == generation.changes else 1):
+            size = generation.table.disk_bytes()
+            self._sizes[generation] = (size, generation.changes, monotonic())
+        return size
 
 
 def _rounded(seconds: float | None) -> float | None:

@@ -1,16 +1,20 @@
-"""Tells when everything that the source had committed at one moment can be searched."""
+"""Tells when all that the source had committed at one moment is searchable and published."""
 
+import time
 from typing import NamedTuple
 
 from pymongo.errors import PyMongoError
 
-from engine.buffer.buffer import EventBuffer
 from engine.buffer.events import Position
-from engine.errors import DeskError
-from engine.shards.health import Assessor
+from engine.errors import DeskError, Unavailable
+from engine.jobs.task import Workshop
+from engine.publish.persister import Persister
+from engine.publish.publisher import Round
+from engine.publish.rows import Rows
+from engine.shards.generation import Generation
 from engine.shards.shard import Shard
-from engine.shards.shardset import ShardSet
-from engine.source.source import Source
+
+_ASK_AGAIN_AFTER = 0.25
 
 
 class Wait(NamedTuple):
@@ -19,43 +23,72 @@ class Wait(NamedTuple):
 
 
 class Sync:
-    def __init__(
-        self, source: Source, buffer: EventBuffer, shards: ShardSet, assessor: Assessor
-    ) -> None:
-        self._source = source
-        self._buffer = buffer
-        self._assessor = assessor
-        self._behind = list(shards)
-        self._barrier: int | None = None
+    def __init__(self, workshop: Workshop) -> None:
+        self._workshop = workshop
+        self._behind: list[Shard] = []
+        self._barrier = 0
         self._goal: Position | None = None
+        self._rounds: dict[Shard, tuple[Round, Generation, float]] = {}
 
     def poll(self) -> Wait | None:
         """What is still awaited, or None once nothing is."""
-        source = self._source
+        workshop, source = self._workshop, self._workshop.source
         if self._goal is None:
             if source.state == "failed":
-                return Wait(source.reason or "", hopeless=True)
-            if self._barrier is None:
+                return Wait(source.reason or "", hopeless=not source.puller.no_room)
+            if not self._barrier:
+                workshop.configuration.catch_up()
                 try:
-                    self._barrier = source.monitor.barrier()
                     source.monitor.survey()
+                    self._barrier = source.monitor.barrier()
                 except (DeskError, PyMongoError):
                     return Wait(source.reason or "MongoDB does not answer.")
             if source.progress.through < self._barrier:
                 return Wait(source.reason or "The change stream is catching up with MongoDB.")
-            self._goal = self._buffer.head
+            self._goal, self._behind = workshop.buffer.head, list(workshop.shards)
         waits = {shard: wait for shard in self._behind if (wait := self._check(shard, self._goal))}
-        self._behind = list(waits)
+        self._behind = [shard for shard in waits if not shard.removed]
         return min(waits.values(), key=lambda wait: wait.hopeless, default=None)
 
     def _check(self, shard: Shard, goal: Position) -> Wait | None:
-        health = self._assessor.assess(shard)
+        workshop = self._workshop
+        health = workshop.assessor.assess(shard)
         generation, label = health.generation, shard.definition.label
-        if health.state == "failed":
-            return Wait(f"{label} has failed. {health.reason}", hopeless=True)
-        if generation is None:
-            return Wait(f"{label} is being built. {health.reason}")
+        if health.state == "failed" and not shard.removed:
+            return Wait(
+                f"{label} has failed. {health.reason}",
+                hopeless=generation is None or not generation.trouble,
+            )
+        held = shard.candidate and shard.candidate.live
+        if generation is None or (shard.outdated and health.state == "rebuilding" and not held):
+            return Wait(f"{label} is being built. {health.reason or ''}".strip())
         state = generation.state
         if state.position.number < goal.number or state.unscanned or not health.serving:
             return Wait(f"{label} is catching up. {health.reason or ''}".strip())
+        try:
+            generation.settle()
+        except Unavailable as error:
+            return Wait(str(error))
+        if workshop.persister and Rows.of(generation):
+            return self._published(workshop.persister, shard, generation)
         return None
+
+    def _published(self, persister: Persister, shard: Shard, generation: Generation) -> Wait | None:
+        label = shard.definition.label
+        if fault := persister.worker.fault:
+            return Wait(fault, hopeless=True)
+        round_, asked_of, at = self._rounds.get(shard) or (None, None, 0.0)
+        if round_ and round_.done.is_set() and asked_of is generation and not round_.problem:
+            lease = persister.leases.known.get(label)
+            if not round_.holder or (lease and lease.through >= self._barrier):
+                return None
+        if round_ is None or (round_.done.is_set() and time.monotonic() - at > _ASK_AGAIN_AFTER):
+            self._rounds[shard] = (persister.ask(shard), generation, time.monotonic())
+        problem = persister.publisher(shard).problem
+        if problem:
+            refused = bool(
+                round_ and round_.problem and round_.problem.code == "foreign_collection"
+            )
+            return Wait(f"{label} is not published. {problem}", hopeless=refused)
+        lease = persister.leases.known.get(label)
+        return Wait(f"{label} is being published by {lease.holder if lease else 'this engine'}.")

@@ -1,5 +1,7 @@
 """A table that lives only as long as the process."""
 
+from pathlib import Path
+
 from sortedcontainers import SortedDict
 
 from engine.storage.table import PAGE_BYTES, Row, Table, TableClosed, Writes
@@ -47,6 +49,12 @@ class MemoryTable(Table):
                     rows.pop(key, None)
                 else:
                     rows[key] = value
+
+    def snapshot(self, folder: Path) -> Table:
+        copy = MemoryTable()
+        with self.lock:
+            copy._rows = self._open().copy()
+        return copy
 
     def disk_bytes(self) -> int:
         return 0

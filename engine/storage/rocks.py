@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import cast
 
 from rocksdict import (
+    AccessType,
     BlockBasedOptions,
     Cache,
+    Checkpoint,
     DBCompressionType,
     Options,
     Rdict,
@@ -61,7 +63,7 @@ def _options(*, create: bool) -> Options:
     options.set_memtable_whole_key_filtering(True)
     options.set_compression_type(DBCompressionType.lz4())
     options.set_manifest_preallocation_size(64 << 10)
-    options.set_max_total_wal_size(_MEMTABLE_BYTES * 2)
+    options.set_max_total_wal_size(1 << 20)  # with one column family, only what is preallocated
     options.set_keep_log_file_num(2)
     options.set_max_log_file_size(1 << 20)
     options.set_stats_dump_period_sec(0)
@@ -74,6 +76,7 @@ class RocksTable(Table):
     def __init__(self, path: Path, *, create: bool) -> None:
         super().__init__()
         self._path = path
+        self._stricken = False
         if create:
             make_private_folder(path)
         with self._errors():
@@ -127,15 +130,40 @@ class RocksTable(Table):
         batch = WriteBatch(raw_mode=True)
         if clear:
             batch.delete_range(*clear)
-        for key, value in writes.items():
-            if value is None:
-                batch.delete(key)
+        put, delete = batch.put, batch.delete
+        for key in sorted(writes):  # RocksDB takes keys twice as fast in order
+            if (value := writes[key]) is None:
+                delete(key)
             else:
-                batch.put(key, value)
+                put(key, value)
         options = WriteOptions()
         options.sync = sync
+        with self.lock:
+            if self._stricken:
+                self._reopen()
+            with self._using() as db:
+                self._stricken = True
+                db.write(batch, options)
+                self._stricken = False
+
+    def _reopen(self) -> None:
+        """After a failed write, such as on a full disk, RocksDB refuses all others until then."""
+        if self._db is None:
+            raise TableClosed
+        self.close()
+        with self._errors():
+            try:
+                self._db = Rdict(str(self._path), _options(create=False))
+            finally:
+                if self._db is None:
+                    access = AccessType.read_only(error_if_log_file_exist=False)
+                    self._db = Rdict(str(self._path), _options(create=False), access_type=access)
+
+    def snapshot(self, folder: Path) -> Table:
+        """Made of hard links. rocksdict's own snapshots show later writes."""
         with self._using() as db:
-            db.write(batch, options)
+            Checkpoint(db).create_checkpoint(str(folder))
+        return RocksTable(folder, create=False)
 
     def reclaim(self, start: bytes, stop: bytes) -> None:
         """Give the disk space of a cleared range back now."""
@@ -145,7 +173,7 @@ class RocksTable(Table):
     def disk_bytes(self) -> int:
         total = 0
         with suppress(FileNotFoundError):
-            for file in self._path.iterdir():
+            for file in self._path.rglob("*"):
                 with suppress(FileNotFoundError):  # compaction removes files as we count
                     total += file.stat().st_size
         return total

@@ -3,6 +3,7 @@
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from pathlib import Path
 
 from engine.errors import Unavailable
 
@@ -61,6 +62,10 @@ class Table(ABC):
         """Delete the range `clear`, then apply `writes`. With `sync`, it survives a power cut."""
 
     @abstractmethod
+    def snapshot(self, folder: Path) -> "Table":
+        """The table as it is now, in a new folder if it needs one. The caller closes it."""
+
+    @abstractmethod
     def disk_bytes(self) -> int: ...
 
     @abstractmethod
@@ -73,11 +78,16 @@ class Table(ABC):
         """A range of any length, a page at a time. Writes may land between pages."""
         while rows := self.scan(start, stop, size):
             yield rows
+            if len(rows) < size and sum(len(key) + len(row) for key, row in rows) < PAGE_BYTES:
+                return
             start = rows[-1][0] + b"\0"
 
     def walk(self, start: bytes, stop: bytes, size: int = 1000) -> Iterator[Row]:
         for rows in self.pages(start, stop, size):
             yield from rows
+
+    def under(self, prefix: bytes, size: int = 1000) -> Iterator[Row]:
+        return self.walk(prefix, successor(prefix), size)
 
     def has_prefix(self, prefix: bytes) -> bool:
         return bool(self.scan(prefix, successor(prefix), 1))

@@ -45,6 +45,38 @@ def _matched_in_array(array: Value, path: Path) -> list[Value]:
     return found
 
 
+def leaves(document: Fields, path: Path) -> list[Value]:
+    """The values at the end of a path, with an array there unwound, as `distinct` gives them."""
+    value = document.get(path[0])
+    return [] if value is None else _leaves_in(value, path[1:])
+
+
+def _leaves_in(value: Value, path: Path) -> list[Value]:
+    if value[0] == raw.OBJECT and path:
+        return leaves(raw.members(value), path)
+    if value[0] != raw.ARRAY:
+        return [] if path else [value]
+    if not path:
+        return raw.items(value)
+    if path[0].isdigit():
+        return leaves(raw.members(value), path)
+    objects = [item for item in raw.items(value) if item[0] == raw.OBJECT]
+    return [leaf for item in objects for leaf in leaves(raw.members(item), path)]
+
+
+def evaluate(document: Fields, path: Path) -> Value | None:
+    """What `$path` means in an aggregation, where a path through an array gives an array."""
+    value = document.get(path[0])
+    if value is None or len(path) == 1:
+        return value
+    if value[0] == raw.OBJECT:
+        return evaluate(raw.members(value), path[1:])
+    if value[0] != raw.ARRAY:
+        return None
+    objects = [raw.members(item) for item in raw.items(value) if item[0] == raw.OBJECT]
+    return raw.array_of(filter(None, (evaluate(each, path[1:]) for each in objects)))
+
+
 def sort_keys(document: Fields, order: Iterable[tuple[Path, bool]]) -> list[bytes]:
     """The document's key for each (path, descending) of a sort, descending ones inverted."""
     walks = [(place, path, descending) for place, (path, descending) in enumerate(order)]

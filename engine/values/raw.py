@@ -6,11 +6,15 @@ the wire to the store: its BSON type byte, then its payload.
 """
 
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from itertools import chain, count
 from typing import Any
 
 import bson
 from bson.codec_options import CodecOptions, DatetimeConversion
+from bson.errors import BSONError
+
+from engine.errors import BadRequest
 
 Value = bytes
 Fields = dict[bytes, Value]
@@ -36,6 +40,7 @@ _BEYOND_LENGTH = {
     STRING: 4, OBJECT: 0, ARRAY: 0, BINARY: 5, DB_POINTER: 16, CODE: 4, SYMBOL: 4,
     CODE_WITH_SCOPE: 0,
 }  # fmt: skip
+_POSITIONS = [b"%d\0" % at for at in range(5000)]
 _length = struct.Struct("<i")
 _length_at = _length.unpack_from
 
@@ -74,13 +79,13 @@ def items(value: Value) -> list[Value]:
     return [item for _, item in elements(value, 1)]
 
 
-def split(batch: bytes) -> Iterator[bytes]:
+def split(batch: bytes) -> list[bytes]:
     """The documents of a raw cursor batch."""
-    position = 0
-    while position < len(batch):
-        stop = position + _length_at(batch, position)[0]
-        yield batch[position:stop]
-        position = stop
+    found = []
+    position, end = 0, len(batch)
+    while position < end:
+        found.append(batch[position : (position := position + _length_at(batch, position)[0])])
+    return found
 
 
 def document(pairs: Iterable[tuple[bytes, Value]]) -> bytes:
@@ -93,7 +98,9 @@ def object_of(pairs: Iterable[tuple[bytes, Value]]) -> Value:
 
 
 def array_of(values: Iterable[Value]) -> Value:
-    return _TYPE_BYTE[ARRAY] + document((b"%d" % at, value) for at, value in enumerate(values))
+    names = chain(_POSITIONS, (b"%d\0" % at for at in count(len(_POSITIONS))))
+    body = b"".join([value[:1] + name + value[1:] for value, name in zip(values, names)])  # noqa: B905
+    return _TYPE_BYTE[ARRAY] + _length.pack(len(body) + 5) + body + b"\0"
 
 
 def string_of(text: bytes) -> Value:
@@ -107,6 +114,13 @@ def text_of(value: Value) -> bytes:
 
 def from_python(value: object) -> Value:
     return elements(bson.encode({"": value}))[0][1]
+
+
+def from_request(value: object, what: str) -> Value:
+    try:
+        return from_python(value)
+    except (BSONError, OverflowError, ValueError) as error:
+        raise BadRequest(f"{what} cannot be stored in MongoDB ({error}).", "Correct it.") from None
 
 
 def to_python(value: Value) -> Any:

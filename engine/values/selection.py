@@ -21,7 +21,7 @@ class Selection:
         self._children = {
             name: Selection(rests) for name, rests in self._below.items() if all(rests)
         }
-        self.names = frozenset(name.decode() for name in self._below)
+        self.names: frozenset[str] | None = frozenset(name.decode() for name in self._below)
 
     def apply(self, document: bytes) -> bytes:
         return raw.document(self._members(raw.elements(document)))
@@ -48,3 +48,14 @@ class Selection:
             return item
         own = [(name, *rest) for name, rests in self._below.items() for rest in rests]
         return Selection(own + self._below[position])._value(item)
+
+
+class Everything(Selection):
+    """Whole documents."""
+
+    def __init__(self) -> None:
+        super().__init__(())
+        self.names = None
+
+    def apply(self, document: bytes) -> bytes:
+        return document

@@ -69,3 +69,13 @@ def _take(key: bytes, at: int, size: int) -> bytes:
     if at + size > len(key):
         raise ValueError("the key is cut short")
     return key[at : at + size]
+
+
+def decode_all(keys: bytes) -> list[Value]:
+    """The values of keys that were joined end to end."""
+    values = []
+    while keys:
+        value, size = decode(keys)
+        values.append(value)
+        keys = keys[size:]
+    return values

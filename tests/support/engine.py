@@ -13,7 +13,10 @@ from console.processes import own_command
 from engine.contract import extjson
 from tests.support.waiting import eventually
 
-_OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+def opener(tls=None):
+    handlers = [urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=tls)]
+    return urllib.request.build_opener(*handlers)
 
 
 class Reply(NamedTuple):
@@ -28,6 +31,11 @@ def ordered(name, collection, *fields, **keys):
     return {"name": name, "collectionPattern": collection, "fields": spec, **keys}
 
 
+def template(kind, name, collection, *fields, **keys):
+    spec = {"fields": [{"field": field} for field in fields]} if fields else {}
+    return {"name": name, "kind": kind, "collectionPattern": collection, **spec, **keys}
+
+
 def cli(*arguments, env=None, **options):
     command = own_command(*map(str, arguments))
     env = os.environ | (env or {})
@@ -40,6 +48,7 @@ class Engine:
         self.database = databases[0]
         self.process = None
         self.environment = {}
+        self.opener = opener()
         root.mkdir(parents=True, exist_ok=True)
         self.settings = {
             "source": {"uri": uri, "databases": databases},
@@ -47,18 +56,25 @@ class Engine:
             "buffer": {"batchInterval": "20ms"},
             "rebuild": {"qpsLimit": 0},
         }
+        if settings.get("publish") is True:
+            settings["publish"] = {}
+        if "publish" in settings:
+            defaults = {"database": f"{self.database}_out", "interval": "100ms"}
+            settings["publish"] = defaults | settings["publish"]
         self.configure(**settings)
         self.set_templates(templates)
 
     def configure(self, **sections):
         for name, keys in sections.items():
-            self.settings[name] = self.settings.get(name, {}) | keys
+            merged = isinstance(keys, dict)
+            self.settings[name] = self.settings.get(name, {}) | keys if merged else keys
         (self.root / "indexdesk.yaml").write_text(json.dumps({"indexer": self.settings}, indent=1))
 
     def set_templates(self, templates):
         draft = self.root / "templates.draft"
         draft.write_text(json.dumps({"templates": templates}, indent=1))
         draft.replace(self.root / "templates.yaml")
+        self.templates = templates
 
     def start(self):
         command = own_command("-w", str(self.root), "serve", "--json")
@@ -105,7 +121,7 @@ class Engine:
         headers = {"Authorization": f"Bearer {token or self.endpoint['token']}"}
         request = urllib.request.Request(self.endpoint["url"] + path, data, headers, method=method)
         try:
-            response = _OPENER.open(request, timeout=3600)
+            response = self.opener.open(request, timeout=3600)
         except urllib.error.HTTPError as refusal:
             response = refusal
         with response:
@@ -125,6 +141,20 @@ class Engine:
 
     def index(self, name=None):
         return next(each for each in self.status()["indexes"] if name in (None, each["name"]))
+
+    def publishing(self, name=None):
+        return self.index(name)["publishing"]
+
+    def refusal(self, kind, index=None, **options):
+        reply = self.call("POST", "/v1/jobs", {"type": kind, "index": index, **options})
+        assert reply.status >= 400, reply.body
+        return " ".join(reply.body["error"].values())
+
+    def verify(self, index, **options):
+        """Only the figures that are not zero, without how many were checked."""
+        result = self.run("verify", index, **options)
+        names = ("missing", "stale", "extra", "published", "repaired")
+        return {name: result[name] for name in names if result[name]}
 
     def sync(self, seconds=60):
         self.ok("POST", "/v1/sync", {"timeoutSeconds": seconds})
@@ -180,9 +210,9 @@ class Engine:
         eventually(lambda: self.job(job_id)["done"] > 0)
         return job_id
 
-    def finish(self, job_id):
+    def finish(self, job_id, state="succeeded"):
         self.set_rate(job_id, 0)
-        return self.wait(job_id)["result"]
+        return self.wait(job_id, state)["result"]
 
 
 def request(filters, order):

@@ -27,11 +27,14 @@ class Server(Mongod):
         )
         return self
 
+    def signal(self, number):
+        self.process.send_signal(number)
+
     def stop(self):
         self.process.terminate()
         self.process.wait()
 
-    def roll_oplog(self):
+    def roll_oplog(self, between=lambda: None):
         """Write elsewhere until all that the oplog holds now has fallen out of it."""
         oplog = self.client.local["oplog.rs"]
         filler = self.client.elsewhere.filler
@@ -40,6 +43,7 @@ class Server(Mongod):
 
         def rolled():
             filler.insert_many({"text": "x" * 20_000} for _ in range(10))
+            between()
             return oplog.find_one()["ts"] > newest
 
         eventually(rolled, 90)
@@ -53,3 +57,17 @@ class Server(Mongod):
             yield
         finally:
             self.client.admin.command("configureFailPoint", "failCommand", mode="off")
+
+
+def replica_set(servers):
+    """Make started servers one set, of which the first is primary. Gives its URI."""
+    members = [{"_id": at, "host": server.host} for at, server in enumerate(servers)]
+    quick = {"electionTimeoutMillis": 2500, "heartbeatIntervalMillis": 300}
+    admin = servers[0].client.admin
+    admin.command("replSetInitiate", {"_id": REPLICA_SET, "members": members, "settings": quick})
+    eventually(
+        lambda: (
+            sorted(m["state"] for m in admin.command("replSetGetStatus")["members"]) == [1, 2, 2]
+        )
+    )
+    return f"mongodb://{','.join(server.host for server in servers)}/?replicaSet={REPLICA_SET}"

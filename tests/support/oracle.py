@@ -2,6 +2,8 @@
 
 import re
 
+from engine.values import raw, sortkey
+
 
 def find_ids(collection, filters=(), order=(), also=None):
     clauses = [
@@ -27,3 +29,145 @@ def assert_matches(engine, collection, order, filters=(), **options):
         collection.name, filters, order, database=collection.database.name, **options
     )
     assert found == expected
+
+
+def terms_of(collection, field):
+    """{term: {_id: frequency}}, for text in lower-case ASCII."""
+    words = {"$regexFindAll": {"input": f"${field}", "regex": "[a-z0-9]+"}}
+    stages = [
+        {"$unwind": f"${field}"},
+        {"$match": {field: {"$type": "string"}}},
+        {"$project": {"word": words}},
+        {"$unwind": "$word"},
+        {"$group": {"_id": {"term": "$word.match", "id": "$_id"}, "tf": {"$sum": 1}}},
+    ]
+    found = {}
+    for row in collection.aggregate(stages):
+        found.setdefault(row["_id"]["term"], {})[row["_id"]["id"]] = row["tf"]
+    return found
+
+
+def published_terms(rows, collection):
+    found = {}
+    for row in rows.find({"collection": collection}):
+        postings = found.setdefault(row["term"], {})
+        assert 0 < len(row["ids"]) <= 5000
+        assert postings.keys().isdisjoint(row["ids"])
+        postings.update(zip(row["ids"], row["tf"], strict=True))
+    return found
+
+
+def matching(db, template):
+    regex = re.sub(r"\{\w+\}", ".+", template["collectionPattern"])
+    return [db[name] for name in sorted(db.list_collection_names()) if re.fullmatch(regex, name)]
+
+
+def groups_of(db, template, level):
+    """The rows of one level of a counter, by `$group`, in key order."""
+
+    def measure(spec):
+        if spec == "count":
+            return 1
+        if "sum" in spec:
+            return f"${spec['sum']}"
+        field = f"${spec['size']}"
+        return {"$cond": [{"$isArray": field}, {"$size": field}, 0]}
+
+    first, *others = matching(db, template) or [db.nothing]
+    by, names = level["by"], template["measures"]
+    stages = [
+        *({"$unionWith": each.name} for each in others),
+        {
+            "$group": {"_id": {f"f{at}": f"${field}" for at, field in enumerate(by)}}
+            | {name: {"$sum": measure(spec)} for name, spec in names.items()}
+        },
+    ]
+    rows = [
+        {
+            "key": {by[int(at[1:])]: value for at, value in row["_id"].items()},
+            "values": {name: row[name] for name in names},
+        }
+        for row in first.aggregate(stages)
+    ]
+    return in_key_order(rows)
+
+
+def routes_of(db, template):
+    """The rows of a routing index on one field, by `distinct` in each partition."""
+    field, by = template["fields"][0]["field"], template.get("partitionBy")
+    found = {}
+    for collection in matching(db, template):
+        for partition in collection.distinct(by) if by else [collection.name]:
+            for value in collection.distinct(field, {by: partition} if by else {}):
+                if value is not None and partition is not None:
+                    found.setdefault(value, set()).add(partition)
+    return in_key_order({"key": [key], "partitions": sorted(own)} for key, own in found.items())
+
+
+def in_key_order(rows):
+    return sorted(rows, key=lambda row: sortkey.encode(raw.from_python(row["key"])))
+
+
+def published_rows(collection):
+    return in_key_order(collection.find({}, {"_id": 0}))
+
+
+def assert_exact(engine, db, *, published=True):
+    """After a sync, every index of the workspace, and every published row, is MongoDB's answer."""
+    engine.sync()
+    publish = engine.settings.get("publish") if published else None
+    for template in engine.templates:
+        name = template["name"]
+        rows = publish and db.client[publish["database"]][f"{db.name}.{name}"]
+        _CHECKS[template.get("kind", "ordered")](engine, db, template, name, rows)
+
+
+def _ordered(engine, db, template, name, _):
+    order = [
+        ("-" if each["order"] == "desc" else "") + each["field"] for each in template["fields"]
+    ]
+    for collection in matching(db, template):
+        assert engine.ids(collection.name, (), order, index=name) == find_ids(collection, (), order)
+
+
+def _words(engine, db, template, name, rows):
+    collections = matching(db, template)
+    for collection in collections:
+        expected = terms_of(collection, template["fields"][0]["field"])
+        for term in sorted({*list(expected)[:60], "a", "w0", "w1"}):
+            answer = engine.ask(index=name, collection=collection.name, query=term, limit=10_000)
+            ids = sorted(ref["id"] for ref in answer["refs"])
+            assert (ids, answer["total"]) == (sorted(expected.get(term, ())), len(ids)), term
+        if rows is not None and template["kind"] == "terms":
+            assert published_terms(rows, collection.name) == expected
+    if rows is not None:
+        assert set(rows.distinct("collection")) <= {each.name for each in collections}
+
+
+def _counter(engine, db, template, name, rows):
+    for level in template["levels"]:
+        expected = groups_of(db, template, level)
+        for row in expected[:80]:
+            assert (
+                engine.ask(index=name, level=level["name"], key=row["key"])["values"]
+                == row["values"]
+            )
+        if rows is not None:
+            assert published_rows(rows[level["name"]]) == expected
+
+
+def _routing(engine, db, template, name, rows):
+    expected = routes_of(db, template)
+    for row in expected[:80]:
+        assert engine.ask(index=name, key=row["key"])["partitions"] == row["partitions"]
+    if rows is not None:
+        assert published_rows(rows) == expected
+
+
+_CHECKS = {
+    "ordered": _ordered,
+    "terms": _words,
+    "text": _words,
+    "counter": _counter,
+    "routing": _routing,
+}

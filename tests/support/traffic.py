@@ -16,6 +16,7 @@ def message(rng, number):
         "at": rng.choice([rng.randrange(500), rng.random() * 500]),
         "body": " ".join(rng.choices(WORDS, k=rng.randrange(1, 6))),
         "tags": rng.sample("abcde", rng.randrange(3)),
+        "likes": rng.choice([rng.randrange(9), rng.randrange(400) / 8, "many"]),
         "note": "not indexed",
     }
 
@@ -29,7 +30,7 @@ def write(collection, rng, count, ids=600):
     def one():
         which = {"_id": (number := rng.randrange(ids))}
         new = message(rng, number)
-        field = rng.choice(["sender", "at", "body", "tags"])
+        field = rng.choice(["sender", "at", "body", "tags", "likes"])
         return rng.choice(
             [
                 ReplaceOne(which, new, upsert=True),

@@ -5,9 +5,9 @@ from functools import partial
 
 from PySide6.QtWidgets import QLineEdit
 
+from console.advice import Advice, advise
 from console.window.actions import Actions
 from console.window.link import Link
-from console.window.overview.advice import Advice, advise
 from console.window.overview.charts import Charts
 from console.window.overview.index_table import index_table, key_of, rows_of
 from console.window.overview.job_strip import JobStrip

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QFrame, QSizePolicy
 
-from console.window.theme import GAP, PAD, Tone
+from console.advice import Tone
+from console.window.theme import GAP, PAD
 from console.window.widgets.basic import Button, Glyph, Label, restyle, row
 from engine.errors import DeskError
 

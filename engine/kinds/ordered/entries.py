@@ -14,11 +14,10 @@ import math
 from collections.abc import Sequence
 from itertools import product
 
-import msgpack
-
-from engine.kinds.base import Entries, Unindexable
+from engine.kinds.base import Body, Entries, Unindexable
 from engine.kinds.ordered.template import SortField
-from engine.values import paths, raw, sortkey
+from engine.storage.packing import pack
+from engine.values import paths, raw, sortkey, unsort
 from engine.values.raw import Fields, Value
 
 MAX_KEY_BYTES = 16 << 10
@@ -40,6 +39,21 @@ def match_key(value: Value) -> bytes:
     key = sortkey.encode(value)
     # A whole array is only ever looked up by equality, so a digest keeps its key short.
     return key[:1] + hashlib.blake2b(key, digest_size=16).digest() if value[0] == raw.ARRAY else key
+
+
+def values_of(keys: bytes, fields: Sequence[SortField]) -> Body | None:
+    """The values in an entry, by field. None if it stands for a whole array."""
+    values = {}
+    for each in fields:
+        try:
+            value, size = unsort.decode(sortkey.invert(keys) if each.descending else keys)
+        except ValueError:
+            return None
+        shown, keys = raw.to_python(value), keys[size:]
+        values[each.field] = (
+            int(shown) if isinstance(shown, float) and shown.is_integer() else shown
+        )
+    return values
 
 
 class EntryMaker:
@@ -82,7 +96,7 @@ class EntryMaker:
         for level in range(len(matches) + 1):
             walked = paths.sort_keys(document, self._order[level:])
             wide = bool(walked) and matches[level] != walked[:1]
-            elements = msgpack.packb(matches[level]) if wide else b""
+            elements = pack(matches[level]) if wide else b""
             for fixed in product(*matches[:level]):
                 key = b"".join((array_runs(level)[wide], *fixed, *walked))
                 room -= len(key) + len(elements)

@@ -3,12 +3,12 @@
 from functools import cached_property
 from typing import Any, Literal
 
-from bson.errors import BSONError
 from pydantic import Field
 
-from engine.config.template import FieldPath
+from engine.config.template import MAX_FIELDS, FieldPath
+from engine.contract.base import CollectionName
 from engine.errors import BadRequest
-from engine.kinds.ordered.template import MAX_FIELDS, SortField
+from engine.kinds.ordered.template import SortField
 from engine.validation import Input
 from engine.values import raw
 from engine.values.raw import Value
@@ -24,10 +24,7 @@ class Filter(Input):
 
     @cached_property
     def raw_value(self) -> Value:
-        try:
-            value = raw.from_python(self.value)
-        except (BSONError, OverflowError, ValueError) as error:
-            raise self._refusal(f"cannot be stored in MongoDB ({error})", "Correct it.") from None
+        value = raw.from_request(self.value, f"The value of the filter on '{self.field}'")
         if self.op == "prefix" and value[0] != raw.STRING:
             raise self._refusal("must be a string for `prefix`", "Use gte and lt for other types.")
         if self.op != "eq" and value[0] == raw.REGEX:
@@ -40,7 +37,7 @@ class Filter(Input):
 
 class OrderedRequest(Input):
     database: str
-    collection: str = Field(min_length=1, max_length=255, pattern=r"^[^$\x00]+$")
+    collection: CollectionName
     index: str | None = None
     filters: tuple[Filter, ...] = Field((), max_length=MAX_FILTERS)
     order_by: tuple[SortField, ...] = Field((), max_length=MAX_FIELDS + 1)

@@ -1,17 +1,27 @@
 """Ordered entries as table rows: `e`, the collection, the entry, then the `_id`'s key."""
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 
-import msgpack
-
-from engine.kinds.base import Change, Entries, Store, collection_key
+from engine.kinds.base import (
+    Batch,
+    Body,
+    Change,
+    Entries,
+    Fact,
+    FactName,
+    Recall,
+    Store,
+    collection_key,
+)
 from engine.kinds.ordered.bounds import EVERYTHING, Interval
-from engine.kinds.ordered.entries import SCALAR_RUN, EntryMaker, array_runs
+from engine.kinds.ordered.entries import SCALAR_RUN, EntryMaker, array_runs, values_of
 from engine.kinds.ordered.template import OrderedTemplate
+from engine.storage.packing import pack, unpack
 from engine.storage.table import Table, Writes
+from engine.values import sortkey
 from engine.values.raw import Fields, Value
 
 _ROW = b"e"
@@ -27,13 +37,47 @@ class OrderedStore(Store):
     def entries(self, document: Fields) -> Entries:
         return self._entries(document)
 
-    def apply(self, changes: Sequence[Change], writes: Writes) -> None:
+    def apply(self, changes: Sequence[Change], batch: Batch) -> None:
+        writes = batch.writes
         for collection, id_key, id_value, old, new in changes:
+            prefix = _ROW + collection
             for entry in old:
-                writes[_ROW + collection + entry + id_key] = None
+                writes[prefix + entry + id_key] = None
             for entry, elements in new.items():
-                row = msgpack.packb((id_value, elements)) if elements else id_value
-                writes[_ROW + collection + entry + id_key] = row
+                writes[prefix + entry + id_key] = (
+                    pack((id_value, elements)) if elements else id_value
+                )
+
+    def describe(self, entries: Entries) -> Iterator[Body]:
+        fields = self.template.fields
+        for entry in entries:
+            whole = entry[:1] == SCALAR_RUN or entry[:1] in array_runs(len(fields))
+            if whole and (shown := values_of(entry[1:], fields)):
+                yield shown
+
+    def facts_of(self, collection: bytes, id_: Value, entries: Entries) -> list[Fact]:
+        rows = self._rows(collection, id_, entries)
+        return [((collection, id_, key, row), 1) for key, row in rows.items()]
+
+    def facts_in(self, frozen: Table) -> Iterator[Fact]:
+        for key, row in frozen.under(_ROW):
+            run = key.index(0) + 1
+            wide = key[run] and not key[run] % 2
+            yield (key[1:run], unpack(row)[0] if wide else row, key, row), 1
+
+    def mend(self, lacking: Mapping[FactName, int], recall: Recall, batch: Batch) -> None:
+        batch.writes |= {key: None for _, _, key, _ in lacking}
+        for collection, id_ in {name[:2] for name in lacking}:
+            batch.writes |= self._rows(collection, id_, recall(collection, id_))
+
+    def holds(self, collection: bytes, id_: Value, entries: Entries) -> bool:
+        rows = self._rows(collection, id_, entries)
+        return self.table.get_many(list(rows)) == list(rows.values())
+
+    def _rows(self, collection: bytes, id_: Value, entries: Entries) -> Writes:
+        batch = Batch()
+        self.apply([(collection, sortkey.encode(id_), id_, {}, entries)], batch)
+        return batch.writes
 
     def has_arrays(self, collection: str, level: int) -> bool:
         """Whether any document has an array in the field at this place."""
@@ -70,7 +114,7 @@ class OrderedStore(Store):
 def _matching(rows: Iterator[Hit], ranges: Sequence[Interval]) -> Iterator[Hit]:
     """As in MongoDB, each range may be met by a different element."""
     for key, row in rows:
-        id_value, packed = msgpack.unpackb(row)
-        elements = msgpack.unpackb(packed)
+        id_value, packed = unpack(row)
+        elements = unpack(packed)
         if all(any(start <= each < stop for each in elements) for start, stop in ranges):
             yield key, id_value

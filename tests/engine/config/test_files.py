@@ -1,9 +1,10 @@
 import pytest
 
+from engine.config.configuration import Configuration
 from engine.config.uri import address, expand, withhold_secrets
 from engine.config.workspace import Workspace
 from engine.errors import ConfigError
-from engine.kinds.registry import read_definitions
+from engine.kinds.registry import TEMPLATE_MODELS
 
 SETTINGS = """\
 indexer:
@@ -25,9 +26,8 @@ def load(tmp_path):
     def run(settings=SETTINGS, templates=TEMPLATES, encode=str.encode):
         (tmp_path / "indexdesk.yaml").write_bytes(encode(settings))
         (tmp_path / "templates.yaml").write_bytes(encode(templates))
-        workspace = Workspace(tmp_path)
-        loaded = workspace.load_settings()
-        return loaded, read_definitions(workspace, loaded)
+        loaded = Configuration(Workspace(tmp_path), TEMPLATE_MODELS)
+        return loaded.settings, loaded.definitions
 
     return run
 

@@ -31,7 +31,7 @@ def test_the_old_generation_serves_and_stays_current_until_the_swap(db, new_engi
             assert engine.ask(collection="c", limit=5)["servedBy"] == "index"
     assert engine.wait(job)["result"]["replayed"] > 100
     assert_matches(engine, db.c, ORDER, page=77)
-    assert (engine.index()["generation"], generations(engine)) == (2, ["000002"])
+    assert (engine.index()["generation"], generations(engine)) == (2, ["000001", "000002"])
 
 
 def test_cancel_and_failure_leave_the_old_generation_untouched(db, mongo, new_engine):

@@ -1,0 +1,128 @@
+"""What is wrong, where it is stuck, and what to press. The window and `status` say the same."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from console import formats
+from engine.contract.status import IndexStatus, Status
+
+Stage = Literal["source", "buffer", "shards", "publishing"]
+Tone = Literal["good", "busy", "warn", "bad", "quiet"]
+
+
+@dataclass(frozen=True)
+class Advice:
+    tone: Tone
+    text: str
+    stage: Stage | None = None  # where it is stuck
+    remedy: str | None = None  # the action or page to offer
+    index: IndexStatus | None = None
+    alarming: bool = True  # an index is, or is about to be, not current
+
+
+def advise(status: Status) -> Advice:
+    """The first trouble along the pipeline, since it explains whatever comes after it."""
+    return next(troubles(status), None) or _calm(status)
+
+
+def troubles(status: Status) -> Iterator[Advice]:
+    for look in (_upstream, _indexes, _publishing, _notices):
+        yield from look(status)
+
+
+def _upstream(status: Status) -> Iterator[Advice]:
+    source = status.source
+    for fault in status.faults:
+        yield Advice("bad", fault, remedy="restart")
+    if source.state in ("failed", "disconnected"):
+        disk = "disk" in (source.reason or "")
+        text = f"No changes are arriving. {source.reason or ''}"
+        yield Advice(
+            "bad", text, "buffer" if disk else "source", "cleanup" if disk else "connection"
+        )
+    elif source.state == "connecting":
+        yield Advice("busy", f"Connecting to MongoDB at {source.address}…")
+    elif status.buffer.full:
+        yield Advice("warn", source.reason or "The buffer is full.", "buffer", "Jobs")
+
+
+def _indexes(status: Status) -> Iterator[Advice]:
+    if failed := [each for each in status.indexes if each.status == "failed"]:
+        first = failed[0]
+        remedy = "rebuild" if first.generation is None else "Indexes"
+        yield Advice("bad", f"{_subject(failed)} failed. {first.reason}", "shards", remedy, first)
+    if lagging := [each for each in status.indexes if each.status == "lagging"]:
+        lagging.sort(key=lambda each: -(each.lag_seconds or 0))
+        worst = lagging[0]
+        at_source = (status.source.lag_seconds or 0) > (worst.lag_seconds or 0) / 2
+        text = f"{_subject(lagging, 'is', 'are')} {formats.duration(worst.lag_seconds)} behind"
+        if worst.lag_seconds is None:
+            text = f"{_subject(lagging, 'is', 'are')} behind by an unknown time"
+        if worst.catch_up_seconds:
+            text += f", catching up in about {formats.duration(worst.catch_up_seconds)}"
+        reason = worst.reason if worst.reason != status.source.reason else ""
+        stage: Stage = "source" if at_source else "shards"
+        yield Advice("warn", f"{text}. {reason or ''}".strip(), stage, "Indexes", worst)
+    if building := [e for e in status.indexes if e.status == "rebuilding" and not e.serving]:
+        text = f"{_subject(building, 'is', 'are')} being built. {building[0].reason or ''}"
+        yield Advice("busy", text, None, "Jobs", building[0])
+
+
+def _publishing(status: Status) -> Iterator[Advice]:
+    failing = [e for e in status.indexes if e.publishing and e.publishing.state == "failing"]
+    if failing and (figures := failing[0].publishing):
+        text = f"{_subject(failing, 'is', 'are')} not being published. {figures.reason}"
+        yield Advice("bad", text, "publishing", "persist", failing[0])
+
+
+def _notices(status: Status) -> Iterator[Advice]:
+    def notice(text: str, remedy: str | None, index: IndexStatus | None = None) -> Advice:
+        return Advice("warn", text, None, remedy, index, alarming=False)
+
+    if problem := status.configuration_problem:
+        yield Advice("warn", f"An edit was not applied, and the indexes run as before. {problem}")
+    for job in status.active_jobs:
+        if job.state == "held":
+            yield notice(
+                f"The rebuild of {job.index} is held. Compare it, then swap or discard it.", "Jobs"
+            )
+    for index in status.indexes:
+        if index.warning:
+            yield notice(
+                f"{index.name}: {index.warning}", "rebuild" if index.outdated else "Indexes", index
+            )
+    if dead := [each for each in status.indexes if each.dead_letters]:
+        documents = formats.counted(max(each.dead_letters for each in dead), "document")
+        text = f"{_subject(dead, 'leaves', 'leave')} out {documents} that could not be indexed."
+        yield notice(text, "dead letters", dead[0])
+    if status.source.warning:
+        yield notice(status.source.warning, None)
+    if status.restart_needed:
+        yield notice(
+            f"The change to {', '.join(status.restart_needed)} takes a restart of the engine.",
+            "restart",
+        )
+    standby = [e for e in status.indexes if e.publishing and e.publishing.state == "standby"]
+    if standby and (figures := standby[0].publishing):
+        text = f"{_subject(standby, 'is', 'are')} published elsewhere. {figures.reason}"
+        yield Advice("quiet", text, alarming=False)
+
+
+def _calm(status: Status) -> Advice:
+    count = len(status.indexes)
+    if not count:
+        return Advice("quiet", "Connected. There are no indexes yet.", remedy="new")
+    lag = max(each.lag_seconds or 0 for each in status.indexes)
+    state = "current" if lag < 3 else f"within {formats.duration(lag)} of MongoDB"
+    text = f"The index is {state}." if count == 1 else f"All {count} indexes are {state}."
+    if rebuilding := [each for each in status.indexes if each.status == "rebuilding"]:
+        still = "being rebuilt, and keeps answering" if len(rebuilding) == 1 else "being rebuilt"
+        return Advice("busy", f"{text} {_subject(rebuilding, 'is', 'are')} {still}.")
+    return Advice("good", text)
+
+
+def _subject(indexes: list[IndexStatus], one: str = "has", many: str = "have") -> str:
+    if len(indexes) == 1:
+        return f"{indexes[0].name} {one}"
+    return f"{indexes[0].name} and {formats.counted(len(indexes) - 1, 'other')} {many}"

@@ -1,0 +1,82 @@
+"""Commands that look at single documents."""
+
+from typing import Annotated
+
+import typer
+
+from console import formats
+from console.cli.context import Database, Json, options_of, with_engine
+from console.cli.jobs import run_job
+from console.cli.output import plain, print_json, print_table, say
+from console.cli.search import prepared
+from console.client import Body
+from console.connection import Connection
+from console.search_terms import parse_id
+from engine.contract import extjson
+from engine.errors import BadRequest
+
+
+def trace(
+    context: typer.Context,
+    collection: Annotated[str, typer.Argument(help="The document's collection.")],
+    id_: Annotated[
+        str, typer.Argument(metavar="ID", help="Its _id: an ObjectId in hex, or Extended JSON.")
+    ],
+    database: Database = None,
+    json: Json = False,
+) -> None:
+    """Follow one document from MongoDB through the buffer to each index."""
+    options, wanted = options_of(context), parse_id(id_)
+
+    async def work(connection: Connection) -> Body:
+        chosen = await prepared(connection, database, None)
+        return await connection.client.trace(chosen, collection, wanted)
+
+    found = with_engine(options, work)
+    if options.json:
+        print_json(found)
+        return
+    source = found["source"]
+    say(plain(found["summary"], "bold"))
+    say(
+        "MongoDB: ",
+        source["error"]
+        or (extjson.readable(source["document"]) if source["found"] else "not there"),
+    )
+    for event in reversed(found["events"][:10]):
+        say(f"Event:   {event['time']} {event['operation']}")
+    for shard in found["shards"]:
+        say(plain(f"{shard['index']}: {shard['verdict']}. ", "bold"), shard["explanation"])
+        for entry in shard["entries"][:10]:
+            say("  ", extjson.readable(entry))
+
+
+def dead_letters(
+    context: typer.Context,
+    index: Annotated[str | None, typer.Argument(help="The template's name. Default: all.")] = None,
+    database: Database = None,
+    retry: Annotated[bool, typer.Option("--retry", help="Read those documents again.")] = False,
+    limit: Annotated[int, typer.Option(min=1, max=10_000, help="How many to show.")] = 100,
+    json: Json = False,
+) -> None:
+    """List the documents that could not be indexed."""
+    if retry:
+        if index is None:
+            raise BadRequest(
+                "--retry needs an index.", "Name the index whose dead letters to retry."
+            )
+        run_job(context, type="retry", index=index, database=database)
+    options = options_of(context)
+    found = with_engine(options, lambda each: each.client.dead_letters(index, database, limit))
+    if options.json:
+        print_json({"deadLetters": found})
+    elif not found:
+        say("There are no dead letters.")
+    else:
+        print_table(
+            ["Index", "Collection", "_id", "Cause"],
+            (
+                [each["index"], each["collection"], formats.value(each["id"]), each["cause"]]
+                for each in found
+            ),
+        )

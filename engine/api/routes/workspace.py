@@ -1,0 +1,121 @@
+"""Reading and editing templates and settings."""
+
+from engine.api.services import Services
+from engine.api.wire import Call, Route
+from engine.config.editing import to_yaml
+from engine.contract.base import parse_request
+from engine.contract.inspection import TemplateRequest
+from engine.errors import BadRequest, NotFound, suggest
+from engine.kinds.base import Body
+from engine.query import explore
+
+# Connections, tokens and paths are changed in the file alone: the API is no way to a new server.
+_EDITABLE = {
+    "environment": (),
+    "readOnly": (),
+    "rebuild": None,
+    "lag": None,
+    "cleaner": None,
+    "maintenance": None,
+    "buffer": ("maxSize", "batchSize", "batchInterval"),
+    "publish": ("database", "interval", "lease"),
+}
+
+
+def templates(services: Services, _: Call) -> Body:
+    return {
+        "templates": [
+            {"database": each.database, "template": each.template.as_written()}
+            for each in services.workshop.configuration.definitions
+        ]
+    }
+
+
+def try_template(services: Services, call: Call) -> Body:
+    request, workshop = parse_request(TemplateRequest, call.body), services.workshop
+    definitions = workshop.configuration.try_template(
+        request.replaces, request.template, request.database
+    )
+    chosen = next(
+        (each for each in definitions if each.database == request.database), definitions[0]
+    )
+    running = [
+        shard.answering.fingerprint
+        for shard in workshop.shards
+        if shard.definition.label == chosen.label
+    ]
+    with workshop.source.reading() as client:
+        tried = explore.try_template(client, chosen, workshop.scratch)
+    return tried | {
+        "yaml": to_yaml([request.template]),
+        "rebuilds": running != [chosen.fingerprint],
+    }
+
+
+def save_template(services: Services, call: Call) -> Body:
+    request = parse_request(TemplateRequest, call.body)
+    services.workshop.configuration.save_template(
+        request.replaces, request.template, request.database
+    )
+    return templates(services, call)
+
+
+def remove_template(services: Services, call: Call) -> Body:
+    services.workshop.configuration.save_template(
+        call.values["name"], None, call.values.get("database")
+    )
+    return templates(services, call)
+
+
+def collections(services: Services, _: Call) -> Body:
+    workshop = services.workshop
+    with workshop.source.reading() as client:
+        return {"collections": explore.collections(client, workshop.settings.source.databases)}
+
+
+def fields(services: Services, call: Call) -> Body:
+    workshop = services.workshop
+    database, collection = call.values.get("database", ""), call.values.get("collection", "")
+    if database not in (followed := workshop.settings.source.databases):
+        raise NotFound(
+            f"Database '{database[:80]}' is not followed.", suggest(database[:80], followed)
+        )
+    if not collection or "$" in collection or "\0" in collection:
+        raise BadRequest(
+            "collection must be the name of a collection.", "GET /v1/collections lists them."
+        )
+    with workshop.source.reading() as client:
+        return explore.fields(client, (database, collection))
+
+
+def settings(services: Services, _: Call) -> Body:
+    saved = services.workshop.configuration.saved.model_dump(mode="json", by_alias=True)
+    return {
+        name: {key: saved[name][key] for key in keys} if keys and saved[name] else saved[name]
+        for name, keys in _EDITABLE.items()
+    }
+
+
+def change_settings(services: Services, call: Call) -> Body:
+    for name, value in call.body.items():
+        keys = _EDITABLE.get(name)
+        others = value.keys() - set(keys) if keys and isinstance(value, dict) else ()
+        if name not in _EDITABLE or others:
+            named = ".".join([name, *sorted(others)[:1]])[:80]
+            raise BadRequest(
+                f"'{named}' cannot be changed through the API.", "Edit indexdesk.yaml."
+            )
+    services.workshop.configuration.change_settings(call.body)
+    return settings(services, call)
+
+
+ROUTES = [
+    Route("GET", "/v1/templates", templates),
+    Route("POST", "/v1/templates", save_template, "change"),
+    Route("POST", "/v1/templates/preview", try_template, "operator", slow=True),
+    Route("DELETE", "/v1/templates/{name}", remove_template, "change"),
+    Route("GET", "/v1/collections", collections, "operator", slow=True),
+    Route("GET", "/v1/fields", fields, "operator", slow=True),
+    Route("GET", "/v1/settings", settings),
+    Route("PATCH", "/v1/settings", change_settings, "change"),
+]

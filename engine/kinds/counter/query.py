@@ -1,0 +1,64 @@
+"""The measures of one group."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from bson import Int64
+
+from engine.config.template import Definition
+from engine.contract.base import parse_request
+from engine.errors import BadRequest, suggest
+from engine.kinds.base import Backlog, Body, Query, Unindexable
+from engine.kinds.counter.store import CounterStore, key_values
+from engine.kinds.counter.template import CounterTemplate
+from engine.kinds.tally import group_of
+from engine.validation import Input
+from engine.values import raw
+
+
+class _Request(Input):
+    database: str
+    index: str
+    level: str
+    key: dict[str, Any] = {}  # noqa: RUF012
+
+
+class CounterQuery(Query[CounterStore]):
+    def __init__(self, body: Body, definitions: Sequence[Definition]) -> None:
+        request = parse_request(_Request, body)
+        self.definition = definitions[0]
+        template = self.definition.template
+        assert isinstance(template, CounterTemplate)
+        names = [level.name for level in template.levels]
+        if request.level not in names:
+            given = request.level[:80]
+            raise BadRequest(f"'{template.name}' has no level '{given}'.", suggest(given, names))
+        self._outlet = names.index(request.level)
+        self._level = level = template.levels[self._outlet]
+        for field in request.key.keys() - set(level.by):
+            raise BadRequest(
+                f"Level '{level.name}' is not grouped by '{field[:80]}'.",
+                suggest(field[:80], level.by) or "Give an empty key.",
+            )
+        self._left_out = [field for field in level.by if field not in request.key]
+        given_values = {f: raw.from_request(v, f"key.{f}") for f, v in request.key.items()}
+        values = key_values([given_values.get(field) for field in level.by])
+        try:
+            self._group = group_of(bytes([self._outlet]), values)
+        except Unindexable as cause:
+            raise BadRequest(f"No group has this key. {cause}", "Shorten it.") from None
+
+    def run(self, store: CounterStore, backlog: Backlog) -> Body:
+        slots, level = store.tally(self._group)[1], self._level
+        # A field that is left out means "documents without it". Zero would hide a mistake.
+        if self._left_out and (not slots or len(level.by) == 1):
+            raise BadRequest(
+                f"The key lacks '{self._left_out[0]}'.",
+                f"Level '{level.name}' is grouped by {', '.join(level.by)}: give each a value.",
+            )
+        values = store.values(slots)
+        return {
+            "values": {name: int(n) if isinstance(n, Int64) else n for name, n in values.items()},
+            "strategy": level.strategy,
+            "publishedAgeSeconds": backlog.unpublished_seconds(self._outlet),
+        }

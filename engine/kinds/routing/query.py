@@ -1,0 +1,59 @@
+"""The partitions to ask for one value."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from engine.config.template import Definition
+from engine.contract.base import parse_request
+from engine.errors import BadRequest
+from engine.kinds.base import Backlog, Body, Query, Unindexable
+from engine.kinds.routing.store import OUTLET, RoutingStore, in_order
+from engine.kinds.routing.template import RoutingTemplate
+from engine.kinds.tally import group_of
+from engine.validation import Input
+from engine.values import raw
+
+_BEHIND_AFTER = 1.0
+
+
+class _Request(Input):
+    database: str
+    index: str
+    key: tuple[Any, ...]
+
+
+class RoutingQuery(Query[RoutingStore]):
+    def __init__(self, body: Body, definitions: Sequence[Definition]) -> None:
+        request = parse_request(_Request, body)
+        self.definition = definitions[0]
+        template = self.definition.template
+        assert isinstance(template, RoutingTemplate)
+        if len(request.key) != len(template.fields):
+            names = ", ".join(each.field for each in template.fields)
+            raise BadRequest(
+                f"The key of '{template.name}' has {len(template.fields)} values, "
+                f"and this one has {len(request.key)}.",
+                f"Give one for each of: {names}.",
+            )
+        try:
+            self._group = group_of(OUTLET, [raw.from_request(v, "The key") for v in request.key])
+        except Unindexable as cause:
+            raise BadRequest(f"No value this long is indexed. {cause}", "Shorten it.") from None
+
+    def run(self, store: RoutingStore, backlog: Backlog) -> Body:
+        """Asking one partition too many is harmless, so those with changes waiting are included."""
+        holders = store.tally(self._group)[1]
+        changes, complete = backlog.changes()
+        pending = {
+            partition
+            for collection, _, _, old, new in changes
+            for _, share in (*old.values(), *new.values())
+            for partition, _ in store.amounts(collection, share)
+        }
+        unseen = not complete or backlog.seconds is None or backlog.seconds > _BEHIND_AFTER
+        return {
+            "partitions": raw.to_python(in_order([*holders, *pending])),
+            "behind": unseen or bool(pending),
+            "pending": raw.to_python(in_order(pending)),
+            "complete": not unseen,
+        }

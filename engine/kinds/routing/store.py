@@ -1,0 +1,87 @@
+"""One row for each value, which counts its holders in each partition."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from engine.kinds.base import Body, Entries, Outlet, Scope, Unindexable
+from engine.kinds.routing.template import RoutingTemplate
+from engine.kinds.tally import MAX_KEY_BYTES, Amounts, TallyStore, group_of
+from engine.storage.table import Table
+from engine.values import paths, raw, sortkey
+from engine.values.raw import Fields, Value
+
+MAX_ENTRIES = 10_000
+OUTLET = b"\0"
+
+_NOT_INDEXED = (raw.NULL_VALUE, raw.UNDEFINED_VALUE)
+
+
+def in_order(partitions: Iterable[Value]) -> Value:
+    """An array of the partitions, with equal ones such as 1 and 1.0 named once."""
+    by_key = {sortkey.encode(each): each for each in sorted(partitions)}
+    return raw.array_of(by_key[key] for key in sorted(by_key))
+
+
+class RoutingStore(TallyStore):
+    """A slot is a partition. A share names a document's partitions; None means its collection."""
+
+    template: RoutingTemplate
+
+    def __init__(self, template: RoutingTemplate, table: Table, folder: Path) -> None:
+        super().__init__(template, table, folder)
+        self._paths = [each.path for each in template.fields]
+        self._partition = paths.parse(template.partition_by) if template.partition_by else None
+
+    def entries(self, document: Fields) -> Entries:
+        choices = [_values(document, path) for path in self._paths]
+        share = None
+        if self._partition:
+            share = tuple(dict.fromkeys(_values(document, self._partition)))
+            if not share:
+                return {}
+            if max(map(len, share)) > MAX_KEY_BYTES:
+                raise Unindexable(f"Its partition is longer than {MAX_KEY_BYTES:,} bytes.")
+        if (count := math.prod(map(len, choices), start=len(share) if share else 1)) > MAX_ENTRIES:
+            raise Unindexable(f"Its arrays make {count:,} entries; the limit is {MAX_ENTRIES:,}.")
+        return {group_of(OUTLET, values): (values, share) for values in product(*choices)}
+
+    def amounts(self, collection: bytes, share: Any) -> list[tuple[Any, int]]:
+        if share is None:
+            return [(raw.string_of(collection[:-1]), 1)]
+        return [(partition, 1) for partition in share]
+
+    def shows(self, before: Amounts, after: Amounts) -> bool:
+        return before.keys() != after.keys()
+
+    def describe(self, entries: Entries) -> Iterator[Body]:
+        for values, share in entries.values():
+            partitions = {"partitions": raw.to_python(in_order(share))} if share else {}
+            yield {"key": raw.to_python(raw.array_of(values))} | partitions
+
+    def scope(self, partitions: Sequence[Any]) -> Scope:
+        if self.template.partition_by is None:
+            return super().scope(partitions)
+        values = [raw.from_request(each, "A partition") for each in partitions]
+        keys = set(map(sortkey.encode, values))
+
+        def includes(entries: Entries) -> bool:
+            shares = (partition for _, share in entries.values() for partition in share)
+            return not keys.isdisjoint(map(sortkey.encode, shares))
+
+        equal = [{self.template.partition_by: {"$eq": each}} for each in partitions]
+        return Scope(filter={"$or": equal}, includes=includes)
+
+    @property
+    def outlets(self) -> Sequence[Outlet]:
+        return [Outlet("", [("key",)])]
+
+    def row(self, group: bytes, part: int) -> list[tuple[bytes, Value]]:
+        values, holders = self.tally(group)
+        return [(b"key", raw.array_of(values)), (b"partitions", in_order(holders))]
+
+
+def _values(document: Fields, path: paths.Path) -> list[Value]:
+    return [value for value in paths.leaves(document, path) if value not in _NOT_INDEXED]

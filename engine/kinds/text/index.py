@@ -1,0 +1,167 @@
+"""One Tantivy index, whose every commit says which sequence number it holds."""
+
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from hashlib import blake2b
+from pathlib import Path
+
+from tantivy import (
+    Document,
+    Index,
+    IndexWriter,
+    Occur,
+    Query,
+    SchemaBuilder,
+    Searcher,
+    TextAnalyzer,
+)
+
+from engine.files import make_private_folder
+from engine.kinds.base import collection_name
+from engine.storage.table import Damaged, StorageError, TableClosed
+from engine.values.raw import Value
+
+_MARKER = "marker"  # no document's key, since those are hex
+_SHELVES = 256  # Tantivy lists documents only by searching, so they are listed a shelf at a time
+_LIVE_HEAP = 20 << 20
+_LOADING_HEAP = 96 << 20
+
+# A collection key, an `_id`, the document's texts, and whether the index may hold it already.
+Edit = tuple[bytes, Value, Sequence[str], bool]
+Stored = tuple[bytes, Value, int]  # a collection key, an `_id` and the checksum of the texts
+
+
+def checksum(texts: Sequence[str]) -> int:
+    return zlib.crc32("\0".join(texts).encode())
+
+
+def _key(collection: bytes, id_: Value) -> str:
+    key = collection + id_
+    return (key if len(key) <= 64 else blake2b(key).digest() + b"#").hex()
+
+
+class TextIndex:
+    """One thread at a time writes; any may search."""
+
+    def __init__(self, folder: Path, analyzer: TextAnalyzer, *, create: bool) -> None:
+        self._folder = folder
+        self._writer: IndexWriter | None = None
+        self._closed = False
+        builder = SchemaBuilder()
+        builder.add_text_field("key", tokenizer_name="raw", index_option="basic")
+        builder.add_text_field("collection", tokenizer_name="raw", index_option="basic")
+        builder.add_text_field("words", tokenizer_name="words")
+        builder.add_unsigned_field("shelf", indexed=True)
+        builder.add_bytes_field("stored", stored=True)
+        self.schema = builder.build()
+        if create:
+            make_private_folder(folder)
+        with self._errors():
+            self._index = Index(self.schema, str(folder)) if create else Index.open(str(folder))
+            self._index.register_tokenizer("words", analyzer)
+            self._index.config_reader("manual")
+            self.searcher = self._index.searcher()
+
+    @property
+    def sequence(self) -> int:
+        """Tantivy has no commit payload, so a marker document carries the number."""
+        return next(map(int.from_bytes, self._stored(self.searcher, "key", _MARKER)), 0)
+
+    def feed(self, edits: Sequence[Edit], *, loading: bool) -> None:
+        with self._errors():
+            writer = self._open(loading=loading)
+            for collection, id_, texts, known in edits:
+                key = _key(collection, id_)
+                if known:
+                    writer.delete_documents_by_term("key", key)
+                if texts:
+                    check = checksum(texts)
+                    document = Document()
+                    document.add_text("key", key)
+                    document.add_text("collection", collection_name(collection))
+                    document.add_unsigned("shelf", zlib.crc32(id_) % _SHELVES)
+                    document.add_bytes("stored", check.to_bytes(4) + collection + id_)
+                    for text in texts:
+                        document.add_text("words", text)
+                    writer.add_document(document)
+
+    def commit(self, sequence: int) -> None:
+        marker = Document()
+        marker.add_text("key", _MARKER)
+        marker.add_bytes("stored", sequence.to_bytes(8))
+        with self._errors():
+            writer = self._open(loading=False)
+            writer.delete_documents_by_term("key", _MARKER)
+            writer.add_document(marker)
+            writer.commit()
+            self._index.reload()
+            self.searcher = self._index.searcher()
+
+    def release(self) -> None:
+        """Give up the writer's threads and memory, and whatever it has not committed."""
+        self._writer = None
+
+    def close(self) -> None:
+        self._closed = True
+        self.release()
+
+    def search(
+        self, collection: str, phrases: Sequence[Sequence[str]], limit: int
+    ) -> tuple[list[tuple[Value, float]], int]:
+        """The best documents that hold every phrase, and how many there are in all."""
+        schema, searcher = self.schema, self.searcher
+        clauses = [Query.const_score_query(Query.term_query(schema, "collection", collection), 0.0)]
+        clauses += [
+            Query.phrase_query(schema, "words", list(words))
+            if len(words) > 1
+            else Query.term_query(schema, "words", words[0], "freq")
+            for words in phrases
+        ]
+        with self._errors():
+            query = Query.boolean_query([(Occur.Must, clause) for clause in clauses])
+            found = searcher.search(query, limit)
+            hits = [(_read(searcher.doc(at)["stored"][0])[1], score) for score, at in found.hits]
+        return hits, found.count  # type: ignore[attr-defined]
+
+    def find(self, collection: bytes, id_: Value) -> list[Stored]:
+        return list(map(_read, self._stored(self.searcher, "key", _key(collection, id_))))
+
+    def everything(self, searcher: Searcher) -> Iterator[Stored]:
+        for shelf in range(_SHELVES):
+            yield from map(_read, self._stored(searcher, "shelf", shelf))
+
+    def _stored(self, searcher: Searcher, field: str, value: str | int) -> list[bytes]:
+        with self._errors():
+            query = Query.term_query(self.schema, field, value)
+            count = searcher.search(query, 1).count  # type: ignore[attr-defined]
+            hits = searcher.search(query, count).hits if count else []
+            return [searcher.doc(at)["stored"][0] for _, at in hits]
+
+    def _open(self, *, loading: bool) -> IndexWriter:
+        if self._closed:
+            raise TableClosed
+        if self._writer is None:
+            self._writer = self._index.writer(_LOADING_HEAP if loading else _LIVE_HEAP, 1)
+        return self._writer
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except TableClosed:
+            raise
+        except BaseException as error:  # a panic in Rust arrives as a BaseException
+            self.release()
+            text = str(error).lower()
+            if any(sign in text for sign in ("no space", "permission", "lock", "killed", "thread")):
+                raise StorageError(
+                    f"The text index in {self._folder} failed ({error}).",
+                    "Check the disk's free space and the folder's permissions.",
+                ) from error
+            raise Damaged(f"The files in {self._folder} are damaged ({error}).") from error
+
+
+def _read(stored: bytes) -> Stored:
+    cut = stored.index(0, 4) + 1
+    return stored[4:cut], stored[cut:], int.from_bytes(stored[:4])

@@ -1,0 +1,141 @@
+"""Keeps a Tantivy index in step with a generation's table.
+
+The two cannot commit together. So each batch of edits is numbered and journalled in the table, in
+the same write as the generation's position, and only then fed to Tantivy. A Tantivy commit holds
+the last number fed. After a restart or a failure, the journal is fed again from there.
+"""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+from tantivy import Searcher
+
+from engine.kinds.base import Batch, Body, Change, Entries, Fact, FactName, Recall, Store
+from engine.kinds.text.index import Edit, TextIndex, checksum
+from engine.kinds.text.template import TextTemplate
+from engine.kinds.words import analyzer, texts_in
+from engine.storage.packing import pack, unpack
+from engine.storage.table import Damaged, StorageError, Table, successor
+from engine.values.raw import Fields, Value
+
+_JOURNAL = b"j"
+_SEQUENCE = b"s"
+_TEXTS = 0  # the one entry of a document
+_LOADING_INTERVAL = 10.0  # a build commits only to bound its journal
+_WRITER_LINGERS = 30.0
+
+
+def _journal_key(sequence: int) -> bytes:
+    return _JOURNAL + sequence.to_bytes(8)
+
+
+class TextStore(Store):
+    template: TextTemplate
+
+    def __init__(self, template: TextTemplate, table: Table, folder: Path) -> None:
+        super().__init__(template, table, folder)
+        self._paths = template.paths()
+        self._since: float | None = None
+        self._active = time.monotonic()
+        last = self._last()
+        self.index = TextIndex(folder / "text", analyzer(template), create=not last)
+        self._fed = self.index.sequence
+        if self._fed > last or (self._fed < last and not table.get(_journal_key(self._fed + 1))):
+            raise Damaged(f"The text index in {folder} does not follow on from its journal.")
+        if self._fed < last:
+            self._since = time.monotonic()
+            self.settle()
+
+    def entries(self, document: Fields) -> Entries:
+        texts = tuple(filter(None, texts_in(document, self._paths)))
+        return {_TEXTS: texts} if texts else {}
+
+    def describe(self, entries: Entries) -> Iterable[Body]:
+        return ({"text": text[:300]} for text in entries.get(_TEXTS, ()))
+
+    def apply(self, changes: Sequence[Change], batch: Batch) -> None:
+        edits = [(name, id_, new.get(_TEXTS, ()), bool(old)) for name, _, id_, old, new in changes]
+        self._journal(edits, batch)
+
+    def _journal(self, edits: Sequence[Edit], batch: Batch) -> None:
+        if edits:
+            sequence = self._last() + 1
+            batch.writes |= {_journal_key(sequence): pack(edits), _SEQUENCE: pack(sequence)}
+            self._since = self._since or time.monotonic()
+            self.unsettled += len(edits)
+
+    @property
+    def unsettled_seconds(self) -> float:  # type: ignore[override]
+        since = self._since
+        return 0.0 if since is None else time.monotonic() - since
+
+    def committed(self, *, loading: bool) -> None:
+        if self._since is None:
+            return
+        self._feed(loading=loading)
+        if loading:
+            due = time.monotonic() - self._since >= _LOADING_INTERVAL
+        else:
+            due = self.unsettled >= self.template.commit_every.documents
+        if due:
+            self.settle()
+
+    def tend(self) -> float:
+        if self._since is None:
+            if time.monotonic() - self._active > _WRITER_LINGERS:
+                self.index.release()
+        elif (left := self._since + self.template.commit_every.interval - time.monotonic()) > 0:
+            return left
+        else:
+            self.settle()
+        return _WRITER_LINGERS
+
+    def settle(self) -> None:
+        if self._since is None:
+            return
+        self._feed(loading=False)
+        # Synced first, so that no power cut leaves Tantivy ahead of the journal.
+        self.table.write({_SEQUENCE: pack(self._fed)}, sync=True)
+        fed, before = self._fed, self.index.sequence
+        self._fed = before  # if the commit fails, the writer forgets what it was fed
+        self.index.commit(fed)
+        self._fed, self._since, self.unsettled = fed, None, 0
+        self._active = time.monotonic()
+        self.table.write({_journal_key(each): None for each in range(before + 1, fed + 1)})
+
+    def close(self) -> None:
+        self.index.close()
+
+    def _feed(self, *, loading: bool) -> None:
+        try:
+            for key, row in self.table.walk(_journal_key(self._fed + 1), successor(_JOURNAL)):
+                self.index.feed(unpack(row), loading=loading)
+                self._fed = int.from_bytes(key[1:])
+        except StorageError:
+            self.index.release()
+            self._fed = self.index.sequence
+            raise
+
+    def _last(self) -> int:
+        row = self.table.get(_SEQUENCE)
+        return int(unpack(row)) if row else 0
+
+    def freeze(self, snapshot: Table) -> Searcher:
+        self.settle()
+        return self.index.searcher
+
+    def facts_of(self, collection: bytes, id_: Value, entries: Entries) -> list[Fact]:
+        return [((collection, id_, checksum(entries[_TEXTS])), 1)]
+
+    def facts_in(self, frozen: Searcher) -> Iterator[Fact]:
+        return ((stored, 1) for stored in self.index.everything(frozen))
+
+    def mend(self, lacking: Mapping[FactName, int], recall: Recall, batch: Batch) -> None:
+        subjects = {name[:2] for name in lacking}
+        edits = [(name, id_, recall(name, id_).get(_TEXTS, ()), True) for name, id_ in subjects]
+        self._journal(edits, batch)
+
+    def holds(self, collection: bytes, id_: Value, entries: Entries) -> bool:
+        self.settle()
+        return self.index.find(collection, id_) == [(collection, id_, checksum(entries[_TEXTS]))]

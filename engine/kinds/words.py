@@ -1,0 +1,113 @@
+"""What the `terms` and `text` kinds share: their keys, their words and their request."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from tantivy import Filter, TextAnalyzer, TextAnalyzerBuilder, Tokenizer
+
+from engine.config.template import MAX_FIELDS, Definition, NamedField, Template, distinct
+from engine.contract.base import CollectionName, parse_request
+from engine.errors import BadRequest
+from engine.kinds.base import Body, Query, StoreT
+from engine.validation import Input
+from engine.values import paths, raw
+from engine.values.raw import Fields
+
+MAX_WORD_BYTES = 255
+MAX_QUERY_WORDS = 64
+
+_CODES = {
+    "ar": "arabic", "da": "danish", "nl": "dutch", "en": "english", "fi": "finnish",
+    "fr": "french", "de": "german", "el": "greek", "hu": "hungarian", "it": "italian",
+    "no": "norwegian", "pt": "portuguese", "ro": "romanian", "ru": "russian", "es": "spanish",
+    "sv": "swedish", "ta": "tamil", "tr": "turkish",
+}  # fmt: skip
+Language = Annotated[
+    Literal[
+        "arabic", "danish", "dutch", "english", "finnish", "french", "german", "greek",
+        "hungarian", "italian", "norwegian", "portuguese", "romanian", "russian", "spanish",
+        "swedish", "tamil", "turkish",
+    ],
+    BeforeValidator(lambda name: _CODES.get(str(name).lower(), str(name).lower())),
+]  # fmt: skip
+
+
+class WordField(NamedField):
+    language: Language | None = None
+
+
+class WordsTemplate(Template):
+    fields: Annotated[
+        tuple[WordField, ...], Field(min_length=1, max_length=MAX_FIELDS), AfterValidator(distinct)
+    ]
+    language: Language | None = None
+
+    @model_validator(mode="after")
+    def _one_language(self) -> Self:
+        if len({each.language or self.language for each in self.fields}) > 1:
+            raise ValueError("must use one language for all its fields")
+        return self
+
+    @property
+    def stemmer(self) -> str | None:
+        return self.fields[0].language or self.language
+
+    def indexed_fields(self) -> tuple[str, ...]:
+        return tuple(each.field for each in self.fields)
+
+    def layout(self) -> Any:
+        return [self.stemmer, sorted(self.indexed_fields())]
+
+    def paths(self) -> list[paths.Path]:
+        return sorted(each.path for each in self.fields)
+
+
+def analyzer(template: WordsTemplate, *, keep_long: bool = False) -> TextAnalyzer:
+    builder = TextAnalyzerBuilder(Tokenizer.simple())
+    if not keep_long:
+        builder = builder.filter(Filter.remove_long(MAX_WORD_BYTES + 1))
+    builder = builder.filter(Filter.lowercase())
+    return (
+        builder.filter(Filter.stemmer(template.stemmer)) if template.stemmer else builder
+    ).build()
+
+
+def texts_in(document: Fields, places: Sequence[paths.Path]) -> list[str]:
+    return [
+        raw.text_of(value).decode(errors="replace")
+        for path in places
+        for value in paths.leaves(document, path)
+        if value[0] == raw.STRING
+    ]
+
+
+class _Request(Input):
+    database: str
+    index: str
+    collection: CollectionName | None = None
+    query: str = Field(max_length=4096)
+    limit: int = Field(100, ge=1, le=10_000)
+
+
+class WordsQuery(Query[StoreT]):
+    collection: str
+
+    def __init__(self, body: Body, definitions: Sequence[Definition]) -> None:
+        request = parse_request(_Request, body)
+        self.definition = definition = definitions[0]
+        template = definition.template
+        assert isinstance(template, WordsTemplate)
+        pattern = template.collection_pattern
+        self.collection = request.collection or (pattern if template.pattern.is_literal else "")
+        if not template.pattern.matches(self.collection):
+            raise BadRequest(
+                f"Index '{definition.name}' does not cover collection '{self.collection}'.",
+                f"Name a collection that matches '{pattern}'.",
+            )
+        self.text = request.query.encode(errors="replace").decode()
+        self.limit = request.limit
+        # A word too long to have been indexed stays in the query, and so matches nothing.
+        self.words_in = analyzer(template, keep_long=True).analyze
+        if len(self.words_in(self.text)) > MAX_QUERY_WORDS:
+            raise BadRequest(f"The query has more than {MAX_QUERY_WORDS} words.", "Shorten it.")

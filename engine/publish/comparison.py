@@ -1,0 +1,118 @@
+"""Finds the published rows that differ from a generation's, while both keep changing.
+
+A row without a dirty mark must equal the published one, unless a flush is on its way. So each
+portion is compared while the publisher is held off, and marked rows are passed over.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from bson.raw_bson import RawBSONDocument
+
+from engine.errors import Unavailable
+from engine.publish.publisher import Publisher
+from engine.publish.rows import Rows
+from engine.publish.target import Row, Target, parse_row_id
+from engine.shards import marks
+from engine.source.client import RAW
+from engine.values import raw
+from engine.values.raw import Value
+
+_AT_ONCE = 500
+_IDS_AT_ONCE = 5000
+
+
+class Difference(NamedTuple):
+    outlet: int
+    id: Value
+    key: tuple[bytes, int] | None  # None for a row that we never wrote
+
+
+class Comparison:
+    def __init__(self, target: Target, publisher: Publisher, rows: Rows) -> None:
+        self._target = target
+        self._publisher = publisher
+        self._rows = rows
+        self._token = rows.generation.state.publication or ""
+
+    def of_our_rows(self, chosen: Callable[[], bool]) -> Iterator[tuple[int, list[Difference]]]:
+        """Missing and changed rows, and how many were read to find them."""
+        keys = (key for key in self._rows.every() if chosen())
+        while some := list(islice(keys, _AT_ONCE)):
+            yield len(some), self._compare(some)
+
+    def strays(self, sample: int | None) -> Iterator[tuple[int, list[Difference]]]:
+        """Published rows that the generation does not have."""
+        for outlet, name in enumerate(self._rows.names):
+            for ids in self._published_ids(name, sample):
+                keys = {id_: parse_row_id(id_, self._token, outlet) for id_ in ids}
+                absent = [
+                    key for key in keys.values() if key and not self._rows.store.has_row(*key)
+                ]
+                foreign = [Difference(outlet, id_, None) for id_, key in keys.items() if not key]
+                found = foreign + self._compare(absent)
+                self._require_same_publication()
+                yield len(ids), found
+
+    def mend(self, differences: Sequence[Difference]) -> None:
+        """Our own rows are marked, for the next flush to write."""
+        self._rows.mark(each.key for each in differences if each.key)
+        for outlet, name in enumerate(self._rows.names):
+            foreign = [
+                Row(b"", 0, id_, None) for at, id_, key in differences if at == outlet and not key
+            ]
+            if foreign:
+                with self._publisher.exclusive:
+                    self._require_same_publication()
+                    self._target.write(name, foreign)
+
+    def _compare(self, keys: Sequence[tuple[bytes, int]]) -> list[Difference]:
+        found = []
+        with self._publisher.exclusive:
+            self._require_same_publication()
+            for portion in self._rows.portions(keys):
+                # Read after the rows: marks only grow now, so a row that changed since has one.
+                dirty = marks.read(self._rows.generation.table, [row.group for row in portion])
+                outlet = portion[0].group[0]
+                published = self._fetch(self._rows.names[outlet], [row.id for row in portion])
+                found += [
+                    Difference(outlet, row.id, (row.group, row.part))
+                    for row, mark in zip(portion, dirty, strict=True)
+                    if published.get(row.id) != row.document
+                    and not (mark and row.part in mark.versions)
+                ]
+        return found
+
+    def _fetch(self, name: str, ids: Sequence[Value]) -> dict[Value, bytes]:
+        wanted = RawBSONDocument(raw.document([(b"$in", raw.array_of(ids))]), RAW)
+        with self._target.asking():
+            found = [bytes(row.raw) for row in self._target.collection(name).find({"_id": wanted})]
+        return {raw.fields(document)[b"_id"]: document for document in found}
+
+    def _published_ids(self, name: str, sample: int | None) -> Iterator[list[Value]]:
+        collection, start = self._target.collection(name), None
+        while True:
+            with self._target.asking():
+                if sample:
+                    stages = [
+                        {"$sample": {"size": min(sample, _IDS_AT_ONCE)}},
+                        {"$project": {"_id": 1}},
+                    ]
+                    page = list(collection.aggregate(stages))
+                else:
+                    cursor = collection.find(
+                        {}, {"_id": 1}, hint=[("_id", 1)], min=start, limit=_IDS_AT_ONCE
+                    )
+                    page = list(cursor)
+            yield [raw.fields(bytes(row.raw))[b"_id"] for row in page if row != start]
+            if sample or len(page) < _IDS_AT_ONCE:
+                return
+            start = page[-1]
+
+    def _require_same_publication(self) -> None:
+        same = self._rows.generation.state.publication == self._token
+        if not same or self._publisher.role != "publishing":
+            raise Unavailable(
+                "The published rows were replaced while they were compared.", "Try again."
+            )

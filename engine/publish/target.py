@@ -1,0 +1,182 @@
+"""The publish database: whose each collection is, and writes that a stale publisher cannot make.
+
+A published collection is made whole under another name and then renamed into place. Each such
+publication has a random token. The token is in every row's `_id`, and the collection's validator
+refuses other tokens. So a publisher that has been succeeded matches none of the new rows and can
+add none, however late its write arrives. The validator also marks the collection as ours.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from hashlib import sha256
+from typing import Any, NamedTuple
+
+import pymongo
+from bson.raw_bson import RawBSONDocument
+from pydantic import SecretStr
+from pymongo import DeleteOne, IndexModel, ReplaceOne, WriteConcern
+from pymongo.collection import Collection
+from pymongo.errors import BulkWriteError, OperationFailure, PyMongoError
+
+from engine.errors import Conflict, Unavailable, require_format
+from engine.kinds.base import Outlet
+from engine.source.client import RAW, connect
+from engine.source.diagnosis import UNAUTHORIZED, explain
+from engine.values import raw
+from engine.values.raw import Value
+
+FORMAT = 1
+MAX_ROW_BYTES = (16 << 20) - (64 << 10)
+
+_STAGING = "_indexdesk_staging"
+_SIGNATURE = re.compile(r"Published by IndexDesk, format (\d+), as (\w+)")
+_PATIENCE = 30.0
+
+
+class PublishFailed(Unavailable):
+    code = "publish_failed"
+
+
+class Row(NamedTuple):
+    group: bytes
+    part: int
+    id: Value
+    document: bytes | None  # None if it is to be deleted
+
+
+def row_id(publication: str, group: bytes, part: int) -> Value:
+    key = group[1:] + part.to_bytes(4)
+    binary = bytes([raw.BINARY]) + len(key).to_bytes(4, "little") + b"\0" + key
+    return raw.object_of([(b"publication", raw.string_of(publication.encode())), (b"row", binary)])
+
+
+def parse_row_id(id_: Value, publication: str, outlet: int) -> tuple[bytes, int] | None:
+    """The group and part that an `_id` of this publication stands for."""
+    key = raw.members(id_).get(b"row", b"")[6:] if id_[0] == raw.OBJECT else b""
+    named = (bytes([outlet]) + key[:-4], int.from_bytes(key[-4:]))
+    return named if row_id(publication, *named) == id_ else None
+
+
+class Target:
+    def __init__(self, uri: SecretStr, database: str) -> None:
+        self._uri = uri
+        self.client = connect(uri)
+        self.database = self.client.get_database(database, write_concern=WriteConcern("majority"))
+
+    @contextmanager
+    def asking(self, seconds: float = _PATIENCE) -> Iterator[None]:
+        """The limit also goes to the server, so a write that we gave up on cannot land later."""
+        try:
+            with pymongo.timeout(seconds):
+                yield
+        except PyMongoError as error:
+            name = self.database.name
+            if isinstance(error, OperationFailure) and error.code == UNAUTHORIZED:
+                hint = f"Grant this user the `readWrite` role on '{name}'."
+                raise PublishFailed(
+                    f"MongoDB does not allow publishing to '{name}'.", hint
+                ) from None
+            problem = explain(error, self._uri)
+            raise PublishFailed(f"Publishing failed. {problem.message}", problem.hint) from None
+
+    def publications(self) -> dict[str, str | None]:
+        """Each collection's token, or None for a collection without our mark."""
+        found: dict[str, str | None] = {}
+        with self.asking(10):
+            for listed in self.database.list_collections():
+                schema = listed.get("options", {}).get("validator", {}).get("$jsonSchema", {})
+                signed = _SIGNATURE.fullmatch(str(schema.get("title")))
+                found[listed["name"]] = signed[2] if signed else None
+                if signed:
+                    require_format(
+                        f"The published collection {listed['name']}", int(signed[1]), FORMAT
+                    )
+        return found
+
+    def require_ours(self, names: Sequence[str]) -> None:
+        """Raise if one of these exists and was made by somebody else."""
+        known = self.publications()
+        for name in names:
+            if name in known and known[name] is None and not self._holds_only_our_rows(name):
+                raise Conflict(
+                    f"{self.database.name}.{name} exists and was not made by IndexDesk, "
+                    "so it is left alone and nothing is published to it.",
+                    "Rename or drop that collection, or rename the template.",
+                    code="foreign_collection",
+                )
+
+    def _holds_only_our_rows(self, name: str) -> bool:
+        """A flush that crosses with a drop makes the collection again, without its mark."""
+        with self.asking():
+            rows = self.collection(name)
+            foreign = rows.find_one({"_id.publication": {"$exists": False}}, {"_id": 1})
+            return foreign is None and rows.find_one({}, {"_id": 1}) is not None
+
+    def collection(self, name: str) -> Collection[RawBSONDocument]:
+        found: Collection[Any] = self.database.get_collection(name, RAW)
+        return found
+
+    def stage(self, label: str, fence: int, publication: str, number: int, outlet: Outlet) -> str:
+        """Make an empty collection for one outlet, and give its name."""
+        name = f"{_staging_prefix(label)}{fence}.{publication}.{number}"
+        validator = {
+            "$jsonSchema": {"title": f"Published by IndexDesk, format {FORMAT}, as {publication}"},
+            "_id.publication": {"$in": [publication, None]},
+        }
+        with self.asking():
+            self.database.create_collection(name, validator=validator, check_exists=False)
+            lookups = [IndexModel([(field, 1) for field in fields]) for fields in outlet.lookups]
+            self.collection(name).create_indexes(lookups)
+        return name
+
+    def drop_staging(self, label: str, fence: int) -> None:
+        """Ours and our predecessors', so that none of theirs can be renamed into place any more."""
+        prefix = _staging_prefix(label)
+        for name in self.publications():
+            number = name.removeprefix(prefix).partition(".")[0]
+            if name.startswith(prefix) and number.isdecimal() and int(number) <= fence:
+                self.drop(name)
+
+    def drop(self, name: str) -> None:
+        with self.asking():
+            self.database.drop_collection(name)
+
+    def insert(self, name: str, rows: Sequence[Row]) -> None:
+        documents = [RawBSONDocument(row.document, RAW) for row in rows if row.document]
+        if documents:
+            with self.asking():
+                self.collection(name).insert_many(documents, ordered=False)
+
+    def rename(self, staged: str, name: str) -> None:
+        with self.asking():
+            self.collection(staged).rename(name, dropTarget=True)
+
+    def write(self, name: str, rows: Sequence[Row]) -> dict[int, str]:
+        """One bulk write of absolute values. Gives the cause for each row that was refused."""
+        requests: list[ReplaceOne[RawBSONDocument] | DeleteOne] = [
+            ReplaceOne(_by_id(row.id), RawBSONDocument(row.document, RAW), upsert=True)
+            if row.document
+            else DeleteOne(_by_id(row.id))
+            for row in rows
+        ]
+        with self.asking():
+            try:
+                self.collection(name).bulk_write(requests, ordered=False)
+            except BulkWriteError as error:
+                if error.details["writeConcernErrors"]:
+                    raise
+                refusals = error.details["writeErrors"]
+                return {
+                    each["index"]: f"error {each['code']}: {each['errmsg'][:200]}"
+                    for each in refusals
+                }
+        return {}
+
+
+def _by_id(id_: Value) -> RawBSONDocument:
+    return RawBSONDocument(raw.document([(b"_id", raw.object_of([(b"$eq", id_)]))]), RAW)
+
+
+def _staging_prefix(label: str) -> str:
+    return f"{_STAGING}.{sha256(label.encode()).hexdigest()[:16]}."

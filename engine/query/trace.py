@@ -1,0 +1,143 @@
+"""Answers "why is this document not in the index?" by following it from source to shard."""
+
+from itertools import islice
+
+from engine.buffer.buffer import EventBuffer
+from engine.buffer.events import Event
+from engine.contract.inspection import TraceRequest
+from engine.errors import NotFound, Unavailable, suggest
+from engine.kinds.base import Body, Unindexable, collection_key
+from engine.query import events
+from engine.shards.documents import Documents, is_flagged, key_of
+from engine.shards.generation import Generation
+from engine.shards.health import Assessor
+from engine.shards.shard import Shard
+from engine.shards.shardset import ShardSet
+from engine.shards.trial import MOST_SHOWN
+from engine.source.lookup import find_by_ids
+from engine.source.source import Source
+from engine.values import raw
+from engine.values.raw import Value
+
+_EVENTS = 50
+_SECONDS = 3.0
+
+
+class Tracer:
+    def __init__(
+        self, source: Source, buffer: EventBuffer, shards: ShardSet, assessor: Assessor
+    ) -> None:
+        self._source = source
+        self._buffer = buffer
+        self._shards = shards
+        self._assessor = assessor
+
+    def trace(self, request: TraceRequest, *, documents: bool) -> Body:
+        """Without `documents`, the content of the document is left out."""
+        namespace = database, collection = request.database, request.collection
+        databases = self._source.puller.interest.databases
+        if database not in databases:
+            problem = f"Database '{database}' is not followed."
+            raise NotFound(problem, suggest(database, databases), code="unknown_database")
+        id_ = raw.from_request(request.id, "The id")
+        body, unreachable = None, None
+        try:
+            with self._source.reading() as client:
+                after = self._source.monitor.barrier()
+                body = next(
+                    (found for _, found in find_by_ids(client, namespace, [id_], None, after)), None
+                )
+        except Unavailable as error:
+            unreachable = str(error)
+        same_id, needle = events.of_document(id_)
+        found, more = events.search(
+            self._buffer,
+            lambda event: (event.database, event.collection) == namespace and same_id(event),
+            needle or collection.encode(),
+            limit=_EVENTS,
+            seconds=_SECONDS,
+        )
+        fields = raw.fields(body) if body else None
+        state: Documents = {key_of(collection, id_): (fields[b"_id"] if fields else id_, fields)}
+        shards = [
+            self._in_shard(shard, None if unreachable else state, collection, id_, found)
+            for shard in self._shards
+            if shard.answering.covers(*namespace)
+        ]
+        return {
+            "source": {
+                "found": None if unreachable else body is not None,
+                "document": events.readable(body) if body and documents else None,
+                "error": unreachable,
+            },
+            "events": [events.shown(event, documents=documents) for event in found],
+            "olderEvents": more is not None,
+            "shards": shards,
+            "summary": _summary(shards, collection, body is not None or unreachable is not None),
+        }
+
+    def _in_shard(
+        self, shard: Shard, state: Documents | None, collection: str, id_: Value, seen: list[Event]
+    ) -> Body:
+        health, definition = self._assessor.assess(shard), shard.answering
+        answer: Body = {
+            "index": definition.name,
+            "kind": definition.template.kind,
+            "status": health.state,
+            "entries": [],
+            "deadLetter": None,
+        }
+        if (generation := health.generation) is None:
+            return answer | {"verdict": "not built", "explanation": health.reason}
+        key, ledger = key_of(collection, id_), generation.ledger
+        with generation.writer:
+            known, entries = ledger.remembered(key)
+            letters = ledger.dead_letters(1, key)
+            answer["entries"] = list(islice(generation.store.describe(entries), MOST_SHOWN))
+            answer["deadLetter"] = letters[0].cause if letters else None
+            whole = not known or generation.store.holds(collection_key(collection), known, entries)
+            behind = bool(health.lag_seconds) or any(
+                e.number > generation.position.number for e in seen
+            )
+            verdict, explanation = _judge(generation, state, behind=behind, whole=whole)
+        return answer | {"verdict": verdict, "explanation": explanation}
+
+
+def _judge(
+    generation: Generation, state: Documents | None, *, behind: bool, whole: bool
+) -> tuple[str, str]:
+    if not whole:
+        return "damaged", "The index remembers it, but its rows are not there. Verify with repair."
+    if state is None:
+        return "unknown", "MongoDB does not answer, so the entries cannot be compared with it."
+    ((_, fields),) = state.values()
+    if problems := list(generation.ledger.problems(state).values()):
+        if behind:
+            return "waiting", "The index is behind, and has not applied the latest change yet."
+        return problems[
+            0
+        ], "The index differs from MongoDB, and no event is waiting. Verify with repair."
+    if fields is None:
+        return "absent", "MongoDB has no such document, and neither has the index."
+    try:
+        if generation.ledger.entries(fields):
+            return "indexed", "Its entries are current."
+    except Unindexable as cause:
+        return "dead letter", f"{cause} It is indexed as soon as the document is corrected."
+    template = generation.definition.template
+    if not template.include_deleted and is_flagged(fields):
+        return "left out", "It has `deleted: true`, and the template has `includeDeleted: false`."
+    return "left out", f"It has nothing to index in {', '.join(template.indexed_fields())}."
+
+
+def _summary(shards: list[Body], collection: str, exists: bool) -> str:
+    if not shards:
+        return f"No template's pattern matches '{collection}'."
+    for shard in shards:
+        if shard["verdict"] not in ("indexed", "absent"):
+            return f"{shard['index']}: {shard['explanation']}"
+    if exists:
+        return "It is current in every index."
+    return (
+        'MongoDB has no document with this _id. Check its type: 7, "7" and an ObjectId all differ.'
+    )

@@ -1,0 +1,25 @@
+"""Where events come from: MongoDB's change stream, or another engine's relay."""
+
+from collections.abc import Generator, Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+from engine.buffer.buffer import Marker
+from engine.buffer.events import Event
+from engine.source.interest import Interest
+
+
+class Delivery(NamedTuple):
+    events: Sequence[Event]
+    marker: Marker  # where to go on after them
+    witnesses: Mapping[str, bytes] | None = None  # if they have changed
+    # Every change up to this cluster time has now been delivered. 0 while continuity is unproven,
+    # and None in the middle of a batch.
+    through: int | None = None
+
+
+class Feed(Protocol):
+    def deliveries(self, interest: Interest) -> Generator[Delivery | None, None, None]:
+        """Go on from the buffer's marker. Raises Discontinuity if that cannot be done.
+
+        Each delivery is stored before the next is asked for. None means that nothing has come.
+        """

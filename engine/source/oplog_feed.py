@@ -1,0 +1,126 @@
+"""Events straight from MongoDB's change stream."""
+
+import time
+from collections.abc import Generator, Iterator, Sequence
+from typing import NamedTuple
+
+from bson.raw_bson import RawBSONDocument
+from pymongo.errors import OperationFailure
+
+from engine.buffer.buffer import Discontinuity, EventBuffer, Marker
+from engine.channel import Channel, pump
+from engine.config.settings import Current
+from engine.source import stream as streams
+from engine.source.client import RawClient
+from engine.source.continuity import HISTORY_LOST, Witnesses, check_history
+from engine.source.feed import Delivery
+from engine.source.interest import Interest
+from engine.source.lookup import complete
+from engine.source.monitor import Monitor, probe
+from engine.source.stream import Arrival
+
+_TOKEN_NOT_FOUND = (260, 280)
+_TOO_LARGE = 10334
+_LARGEST_BATCH = 4000
+_BATCH_BYTES = 4 << 20
+
+
+class _Batch(NamedTuple):
+    arrivals: list[Arrival]
+    token: RawBSONDocument
+    drained: bool  # the server had nothing more to send
+
+
+class OplogFeed:
+    """One thread reads the stream while another looks documents up and stores them."""
+
+    def __init__(
+        self, client: RawClient, monitor: Monitor, buffer: EventBuffer, settings: Current
+    ) -> None:
+        self._client = client
+        self._monitor = monitor
+        self._buffer = buffer
+        self._settings = settings
+        self._with_documents = True
+
+    def deliveries(self, interest: Interest) -> Generator[Delivery | None, None, None]:
+        try:
+            yield from self._follow(interest)
+        except OperationFailure as error:
+            if error.code == HISTORY_LOST:
+                cause = "MongoDB's oplog no longer reaches back to where the stream stopped."
+                raise Discontinuity(cause) from None
+            if error.code in _TOKEN_NOT_FOUND:
+                cause = "MongoDB cannot find the event at which the stream stopped."
+                raise Discontinuity(cause) from None
+            if error.code != _TOO_LARGE or not self._with_documents:
+                raise
+            self._with_documents = False  # take the next events bare, and look their documents up
+
+    def _follow(self, interest: Interest) -> Iterator[Delivery | None]:
+        buffer, client = self._buffer, self._monitor.client
+        reading = probe(client)
+        witnesses = Witnesses(client, interest, buffer.witnesses)
+        if marker := buffer.marker:
+            check_history(self._client, interest, buffer, marker, reading)
+        else:
+            origin = reading.last_majority_write
+            marker = Marker(b"", origin, interest.digest, origin, reading.replica_set)
+        yield Delivery([], marker, witnesses.known)
+        witnesses.review(0)
+        documents = self._with_documents
+        with Channel[_Batch](2) as channel:
+            pump("change stream", self._read(interest, marker, documents=documents), [channel])
+            for batch in channel:
+                if batch is None:
+                    yield None
+                    continue
+                yield from self._deliver(batch, interest, marker, witnesses)
+                if batch.arrivals and not documents:
+                    self._with_documents = True
+                    return
+
+    def _read(
+        self, interest: Interest, marker: Marker, *, documents: bool
+    ) -> Generator[_Batch, None, None]:
+        wait = min(max(self._settings().buffer.batch_interval, 0.01), 0.25)
+        behind = False
+        with streams.resume(self._client, interest, marker, wait, documents=documents) as stream:
+            while stream.alive:
+                settings = self._settings().buffer
+                size = max(settings.batch_size, _LARGEST_BATCH if behind else 0)
+                room = min(_BATCH_BYTES, settings.max_size // 4)
+                deadline = time.monotonic() + settings.batch_interval
+                arrivals: list[Arrival] = []
+                while (change := stream.try_next()) is not None:
+                    if arrival := streams.arrival_of(change, interest, marker.origin):
+                        arrivals.append(arrival)
+                        room -= len(change.raw)
+                    if len(arrivals) >= size or room <= 0 or time.monotonic() >= deadline:
+                        break
+                behind = bool(arrivals) and self._monitor.now() - arrivals[-1].event.time > 0.25
+                if isinstance(token := stream.resume_token, RawBSONDocument):
+                    yield _Batch(arrivals, token, change is None)
+
+    def _deliver(
+        self, batch: _Batch, interest: Interest, marker: Marker, witnesses: Witnesses
+    ) -> Iterator[Delivery]:
+        def delivery(run: Sequence[Arrival], token: RawBSONDocument) -> Delivery:
+            events = [arrival.event for arrival in run]
+            witnesses.observe(events)
+            at = streams.token_time(token)
+            changed = witnesses.known != self._buffer.witnesses
+            return Delivery(
+                events,
+                marker._replace(token=bytes(token.raw), time=at, filter=interest.digest),
+                witnesses.known if changed else None,
+            )
+
+        arrivals, token, drained = batch
+        for run in complete(self._monitor.client, interest, arrivals):
+            if run:
+                yield delivery(run, token if run[-1] is arrivals[-1] else run[-1].token)
+        # The events of a transaction share one time, so only an empty batch closes that time.
+        through = streams.token_time(token) - (not drained)
+        witnesses.review(through)
+        yield delivery([], token)._replace(through=through if witnesses.confirmed else 0)

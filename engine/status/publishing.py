@@ -1,0 +1,86 @@
+"""The persister's figures."""
+
+import heapq
+import time
+from collections.abc import Sequence
+from itertools import islice
+
+from engine.contract.status import DirtyView, OutletView, PersisterFigures, Publishing
+from engine.publish.persister import Persister
+from engine.publish.rows import Rows
+from engine.shards import marks
+from engine.shards.shard import Shard
+
+_DIRTIEST = 20
+_MARKS_READ = 20_000
+
+
+def of_shard(persister: Persister, shard: Shard, rows: Rows) -> Publishing:
+    publisher, state = persister.publisher(shard), rows.generation.state
+    terms, total = state.counts.get("groups", 0), state.counts.get("rows", 0)
+    lease = persister.leases.known.get(publisher.label)
+    standby = publisher.role == "standby"
+    whole = not standby and (state.publication is None or publisher.role == "replacing")
+    since = [dirt.since for dirt in state.dirty.values()] + [state.created] * (
+        whole and bool(terms)
+    )
+    reason = str(publisher.problem) if publisher.problem else None
+    if standby and lease and not reason:
+        reason = f"{lease.holder} holds the lease. This engine takes over if that lapses."
+    return Publishing(
+        state="failing" if publisher.problem else publisher.role,
+        reason=reason,
+        holder=lease.holder if lease else None,
+        dirty=terms if whole else sum(dirt.groups for dirt in state.dirty.values()),
+        dirty_rows=total if whole else sum(dirt.rows for dirt in state.dirty.values()),
+        persisted=publisher.persisted,
+        failed=publisher.failed,
+        flush_seconds=publisher.flush_seconds,
+        oldest_mark_seconds=_age(min(since)) if since else None,
+        terms=terms,
+        rows=total,
+        chunks_per_term=round(total / terms, 3) if terms else None,
+    )
+
+
+def in_total(each: Sequence[Publishing]) -> PersisterFigures:
+    summed = ("dirty", "dirty_rows", "persisted", "failed", "terms", "rows")
+    totals = {name: sum(getattr(figures, name) for figures in each) for name in summed}
+    return PersisterFigures(
+        **totals,
+        flush_seconds=max(filter(None, (one.flush_seconds for one in each)), default=None),
+        oldest_mark_seconds=max(
+            filter(None, (one.oldest_mark_seconds for one in each)), default=None
+        ),
+        chunks_per_term=round(totals["rows"] / totals["terms"], 3) if totals["terms"] else None,
+    )
+
+
+def outlets(rows: Rows) -> list[OutletView]:
+    dirty = rows.generation.state.dirty
+    return [
+        OutletView(
+            collection=name,
+            strategy="bulk" if outlet.quiet else "incremental",
+            dirty=dirty[number].groups if number in dirty else 0,
+            age_seconds=_age(dirty[number].since) if number in dirty else 0,
+        )
+        for number, (name, outlet) in enumerate(zip(rows.names, rows.store.outlets, strict=True))
+    ]
+
+
+def dirtiest(rows: Rows) -> list[DirtyView]:
+    some = islice(marks.walk(rows.generation.table), _MARKS_READ)
+    return [
+        DirtyView(
+            name=rows.store.title(mark.group)[:200],
+            rows=len(mark.versions),
+            touches=mark.touches,
+            age_seconds=_age(mark.since),
+        )
+        for mark in heapq.nlargest(_DIRTIEST, some, key=lambda mark: mark.touches)
+    ]
+
+
+def _age(since: float) -> float:
+    return round(max(0.0, time.time() - since), 3)

@@ -1,0 +1,37 @@
+"""Python values as the bytes of a row. Sequences come back as tuples, and integers of any size."""
+
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import msgpack
+
+_BIG_INTEGER = 1
+_own = threading.local()
+
+
+def _pack_big(number: int) -> Any:
+    size = number.bit_length() // 8 + 1
+    return msgpack.ExtType(_BIG_INTEGER, number.to_bytes(size, signed=True))
+
+
+def _unpack_big(_: int, data: bytes) -> int:
+    return int.from_bytes(data, signed=True)
+
+
+def packer() -> Callable[[Any], bytes]:
+    """This thread's own `pack`, for a loop."""
+    if not hasattr(_own, "pack"):
+        _own.pack = msgpack.Packer(default=_pack_big).pack
+    made: Callable[[Any], bytes] = _own.pack
+    return made
+
+
+def pack(value: Any) -> bytes:
+    return packer()(value)
+
+
+unpack: Callable[[bytes], Any] = partial(
+    msgpack.unpackb, use_list=False, strict_map_key=False, ext_hook=_unpack_big
+)
