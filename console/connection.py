@@ -33,6 +33,7 @@ class Remote:
 class Connection:
     client: EngineClient
     workspace: Workspace | None = None
+    embedded: bool = False  # the engine ends when its last client has gone
     child: processes.Child | None = None  # the engine, if we started it
 
     async def close(self) -> None:
@@ -55,15 +56,16 @@ async def connect(where: Workspace | Remote) -> Connection:
     workspace.require()
     deadline = asyncio.get_running_loop().time() + _PATIENCE
     while True:
-        if client := await _attach(workspace):
-            return Connection(client, workspace)
+        if connection := await _attach(workspace):
+            return connection
         passwords = await asyncio.to_thread(secrets.environment_for, workspace)
         command = ("-w", str(workspace.root), "serve", "--embedded", "--json")
         child = processes.spawn(*command, environment=passwords)
         try:
             await processes.first_report(child, "The engine")
-            if client := await _attach(workspace):
-                return Connection(client, workspace, child)
+            if connection := await _attach(workspace):
+                connection.child = child
+                return connection
             raise EngineGone("The engine stopped as soon as it started.", "See data/engine.log.")
         except BaseException as error:
             child.terminate()
@@ -74,16 +76,17 @@ async def connect(where: Workspace | Remote) -> Connection:
                 raise
 
 
-async def _attach(workspace: Workspace) -> EngineClient | None:
+async def _attach(workspace: Workspace) -> Connection | None:
     try:
         endpoint = Endpoint.model_validate_json(workspace.endpoint_file.read_bytes())
     except (OSError, ValidationError):
         return None
     pinned = endpoint.certificate and aiohttp.Fingerprint(bytes.fromhex(endpoint.certificate))
     try:
-        return await _attached(EngineClient(endpoint.url, endpoint.token, pinned or True))
+        client = await _attached(EngineClient(endpoint.url, endpoint.token, pinned or True))
     except DeskError:
         return None  # the file outlived its engine
+    return Connection(client, workspace, endpoint.embedded)
 
 
 async def _attached(client: EngineClient) -> EngineClient:

@@ -7,9 +7,10 @@ from typing import Any
 from bson import ObjectId
 
 from engine import wording
+from engine.config.pattern import compile_pattern
 from engine.contract import extjson
 from engine.contract.jobs import JobView, Preview
-from engine.contract.status import SourceStatus
+from engine.contract.status import IndexStatus, SourceStatus
 
 NOTHING = "–"
 duration = wording.duration
@@ -35,6 +36,14 @@ def size(number: float | None) -> str:
     return NOTHING if number is None else wording.size(number)
 
 
+def milliseconds(seconds: float | None) -> str:
+    if seconds is None:
+        return NOTHING
+    return (
+        duration(seconds) if seconds >= 1 else f"{seconds * 1000:.{1 if seconds < 0.01 else 0}f} ms"
+    )
+
+
 def oplog_window(source: SourceStatus) -> str:
     window, headroom = source.oplog_window_seconds, source.headroom_seconds
     if window is None:
@@ -50,6 +59,18 @@ def moment(time: datetime | None) -> str:
     local = time.astimezone()
     today = local.date() == datetime.now().astimezone().date()
     return local.strftime("%H:%M:%S" if today else "%Y-%m-%d %H:%M")
+
+
+def index_titles(indexes: Sequence[IndexStatus]) -> list[str]:
+    """Each index's name, with its database if there are several."""
+    several = len({index.database for index in indexes}) > 1
+    return [f"{index.database}.{index.name}" if several else index.name for index in indexes]
+
+
+def named_collections(indexes: Sequence[IndexStatus]) -> list[str]:
+    """The collections that templates name outright."""
+    patterns = {index.collection_pattern for index in indexes}
+    return sorted(text for text in patterns if compile_pattern(text).is_literal)
 
 
 def job_title(job: JobView) -> str:

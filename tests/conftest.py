@@ -13,6 +13,7 @@ from tests.support.engine import Engine  # noqa: E402
 from tests.support.mongo import Server  # noqa: E402
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ["PYTHON_KEYRING_BACKEND"] = "keyring.backends.fail.Keyring"  # for child processes
 settings.register_profile(
     "seeded",
     derandomize=True,

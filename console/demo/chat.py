@@ -57,9 +57,20 @@ class Chat:
             return
         self._database.messages.bulk_write([self._write() for _ in range(writes)], ordered=False)
         number = self._sender()
-        self._database[f"users_{number % self._settings['partitions']}"].update_one(
-            {"_id": number}, {"$set": {"lastSeen": datetime.now(UTC)}}
-        )
+        changed: Document = {"lastSeen": datetime.now(UTC)}
+        if self._random.random() < 0.1:
+            changed["email"] = self._user(number)["email"]
+        users = self._database[f"users_{number % self._settings['partitions']}"]
+        users.update_one({"_id": number}, {"$set": changed})
+
+    def add_bad_message(self) -> ObjectId:
+        """One whose sender is far too long for a key."""
+        message = self._message(datetime.now(UTC)) | {"senderId": "?" * 20_000}
+        self._database.messages.insert_one(message)
+        return self._recent.pop()
+
+    def correct(self, ids: list[ObjectId]) -> None:
+        self._database.messages.update_many({"_id": {"$in": ids}}, {"$set": {"senderId": 0}})
 
     def _write(self) -> Write:
         roll = self._random.random()

@@ -1,12 +1,13 @@
 """Sets the demo up, and takes all of it down again."""
 
+import asyncio
 import shutil
 import tempfile
 from pathlib import Path
 
 from console import processes
 from console.demo.mongod import find_mongod
-from console.starter import create_workspace
+from console.profile import Profile
 from engine.config.workspace import Workspace
 from engine.errors import ConfigError
 from engine.files import write_atomically
@@ -28,6 +29,7 @@ class Demo:
         self._temporary = folder is None
         self.workspace = Workspace(folder or Path(tempfile.mkdtemp(prefix="indexdesk-demo-")))
         self.uri = ""
+        self._turn = asyncio.Lock()
         self._stage: processes.Child | None = None
 
     async def prepare(self) -> None:
@@ -44,8 +46,18 @@ class Demo:
         workspace.settings_file.unlink(missing_ok=True)
         shutil.rmtree(workspace.data, ignore_errors=True)
         write_atomically(workspace.root / "templates.yaml", read_text("demo/templates.yaml"))
-        create_workspace(workspace, report["uri"], [report["database"]])
+        Profile(report["uri"], {}, [report["database"]], "demo", report["publish"]).save(workspace)
         self.uri = report["uri"]
+
+    async def cause(self, trouble: str) -> str:
+        """Bring one of TROUBLES about. Gives what was done."""
+        async with self._turn:
+            stage = self._stage
+            if not (self.uri and stage and stage.stdin and stage.poll() is None):
+                return "The demo is not running."
+            stage.stdin.write(f"{trouble}\n".encode())
+            stage.stdin.flush()
+            return str((await processes.first_report(stage, "The demo's MongoDB"))["said"])
 
     async def close(self) -> None:
         if self._stage and not await processes.ended(self._stage, 70):

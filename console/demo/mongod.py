@@ -47,14 +47,16 @@ def free_port() -> int:
 
 
 class Mongod:
-    def __init__(self, program: Path, folder: Path, options: Sequence[str] = ()) -> None:
+    def __init__(
+        self, program: Path, folder: Path, options: Sequence[str] = (), cache_gb: float = 0.5
+    ) -> None:
         self.port = free_port()
         self.folder = folder
         self.process: subprocess.Popen[bytes] | None = None
         self._command = [
             str(program),
             *("--dbpath", str(folder), "--bind_ip", "127.0.0.1", "--port", str(self.port)),
-            *("--wiredTigerCacheSizeGB", "0.5"),
+            *("--wiredTigerCacheSizeGB", str(cache_gb)),
             *("--setParameter", "diagnosticDataCollectionEnabled=false"),
             *("--setParameter", "shutdownTimeoutMillisForSignaledShutdown=0"),
             *(["--nounixsocket"] if os.name == "posix" else []),
@@ -89,9 +91,8 @@ class Mongod:
         )
 
     def become_primary(self, **client_options: Any) -> None:
-        from pymongo import (
-            MongoClient,  # slow to import, and the window's process has no use for it
-        )
+        # Slow to import, and the window's process has no use for it.
+        from pymongo import MongoClient
 
         with MongoClient[dict[str, Any]](self.host, directConnection=True, **client_options) as own:
             if not (self.folder / "initiated").exists():
@@ -103,6 +104,11 @@ class Mongod:
                 if time.monotonic() > deadline:
                     raise DeskError("The demo's mongod did not become primary within a minute.")
                 time.sleep(0.02)
+
+    def stop(self) -> None:
+        if self.process:
+            self.process.terminate()
+            self.process.wait()
 
     def kill(self) -> None:
         if self.process:

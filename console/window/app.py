@@ -9,10 +9,10 @@ from PySide6.QtWidgets import QApplication
 
 from console.demo.demo import Demo
 from console.window.main_window import MainWindow
-from engine.config.workspace import Workspace
+from console.window.start.recents import Place
 
 
-def run_window(subject: Workspace | Demo | None) -> None:
+def run_window(subject: Place | Demo | None) -> None:
     app = QApplication(["indexdesk"])
     app.setApplicationName("IndexDesk")
     app.setDesktopFileName("indexdesk")
@@ -21,7 +21,7 @@ def run_window(subject: Workspace | Demo | None) -> None:
         runner.run(_show(subject))
 
 
-async def _show(subject: Workspace | Demo | None) -> None:
+async def _show(subject: Place | Demo | None) -> None:
     loop, finished = asyncio.get_running_loop(), asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(finished.set))
@@ -32,8 +32,7 @@ async def _show(subject: Workspace | Demo | None) -> None:
     window = MainWindow(QSettings("indexdesk", "window"))
     window.closed.connect(finished.set)
     try:
-        if subject:
-            window.open(subject)
+        window.open(subject) if subject else window.resume()
         window.show()
         await finished.wait()
     finally:

@@ -5,7 +5,7 @@ from PySide6.QtWidgets import QFrame
 from console import formats
 from console.window.link import Link
 from console.window.theme import GAP, PAD, WIDE, tone_of
-from console.window.widgets.basic import STRETCH, Glyph, Label, Line, row
+from console.window.widgets.basic import STRETCH, Glyph, Label, Line, restyle, row
 
 
 class Header(QFrame):
@@ -17,7 +17,16 @@ class Header(QFrame):
         self.source = Line(role="muted")
         self.oplog = Label(role="muted")
         self.buffer = Label(role="muted")
-        who = row(self._glyph, Line(link.name, "strong"), self.source, gap=GAP)
+        self.environment = Label(role="badge")
+        self.read_only = Label("read-only", "badge")
+        who = row(
+            self._glyph,
+            Line(link.name, "strong"),
+            self.environment,
+            self.read_only,
+            self.source,
+            gap=GAP,
+        )
         self.setLayout(
             row(who, STRETCH, self.oplog, self.buffer, gap=WIDE + GAP, margin=(WIDE, PAD))
         )
@@ -26,7 +35,15 @@ class Header(QFrame):
 
     def _present(self) -> None:
         link, status = self._link, self._link.status
-        self.oplog.setEnabled(link.live)
+        self.environment.setVisible(
+            bool(status and status.environment.lower() not in ("", link.name.lower()))
+        )
+        self.environment.setText(status.environment if status else "")
+        restyle(self.environment, "tone", "bad" if link.production else "")
+        self.read_only.setVisible(bool(status and status.read_only))
+        self.oplog.setEnabled(
+            link.live and status is not None and status.source.state == "connected"
+        )
         self.buffer.setEnabled(link.live)
         if status is None or link.problem:
             tone = tone_of("failed" if link.problem else "connecting")
@@ -38,6 +55,11 @@ class Header(QFrame):
                 " · ".join(filter(None, (source.address, source.replica_set, source.state)))
             )
             self.oplog.setText(formats.oplog_window(source))
+            headroom = (
+                f"The engine could be off for about {formats.duration(source.headroom_seconds)}."
+            )
+            self.oplog.setToolTip(headroom if source.headroom_seconds is not None else "")
+            restyle(self.oplog, "tone", "warn" if source.warning else "")
             self.buffer.setText(
                 f"buffer {formats.size(buffer.bytes)} / {formats.size(buffer.max_bytes)}"
             )

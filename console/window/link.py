@@ -9,6 +9,7 @@ from PySide6.QtCore import QObject, Signal
 from console.client import EngineClient, EngineGone
 from console.connection import Connection
 from console.window.tasks import Slot
+from engine.config.workspace import Workspace
 from engine.contract.status import Status
 from engine.errors import DeskError
 
@@ -21,9 +22,12 @@ class Link(QObject):
 
     changed = Signal()
 
-    def __init__(self, name: str, connect: Callable[[], Awaitable[Connection]]) -> None:
+    def __init__(
+        self, name: str, connect: Callable[[], Awaitable[Connection]], workspace: Workspace | None
+    ) -> None:
         super().__init__()
         self.name = name
+        self.workspace = workspace  # if its connection may be edited here
         self.status: Status | None = None
         self.problem: DeskError | None = None
         self._connect = connect
@@ -34,6 +38,22 @@ class Link(QObject):
     @property
     def live(self) -> bool:
         return self.status is not None and self.problem is None
+
+    @property
+    def writable(self) -> bool:
+        return self.live and self.status is not None and not self.status.read_only
+
+    @property
+    def production(self) -> bool:
+        return self.status is not None and self.status.environment.strip().lower() in (
+            "production",
+            "prod",
+        )
+
+    @property
+    def embedded(self) -> bool:
+        """Whether the engine ends when the window does."""
+        return self._connection is not None and self._connection.embedded
 
     @property
     def client(self) -> EngineClient:

@@ -3,18 +3,22 @@
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
+from console.window.actions import Actions
 from console.window.link import Link
 from console.window.tasks import Slot
+from console.window.widgets.table import Table
 from engine.errors import DeskError
 
 
 class Page(QWidget):
     """Follows the link while it is shown, and does no work while it is hidden."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: Link, actions: Actions) -> None:
         super().__init__()
         self.link = link
+        self.operations = actions
         self._fetching = Slot(self)
+        self._stale = False
         link.changed.connect(self._link_changed)
 
     def present(self) -> None:
@@ -23,23 +27,26 @@ class Page(QWidget):
     async def fetch(self) -> None:
         """Ask the engine for whatever else the page shows."""
 
-    def refetch(self) -> None:
-        self._fetching.start(self._fetch())
+    def reveal(self, subject: object) -> None:
+        """Another page has sent the operator here, to see this."""
+
+    def fetch_failed(self, error: DeskError) -> None:
+        """By default nothing: the link reports a lost engine at its next poll."""
+
+    def refetch(self, after: float = 0) -> None:
+        if self.link.live and self.isVisible():
+            self._fetching.attempt(self.fetch(), self.fetch_failed, after=after)
 
     def showEvent(self, event: QShowEvent) -> None:
         self._link_changed()
 
     def _link_changed(self) -> None:
-        if self.isVisible() and not self.window().isMinimized():
-            self.present()
-            if self.link.live and not self._fetching.busy:
-                self.refetch()
-
-    async def _fetch(self) -> None:
-        try:
-            await self.fetch()
-        except DeskError as error:
-            self.fetch_failed(error)
-
-    def fetch_failed(self, error: DeskError) -> None:
-        """By default nothing: the link reports a lost engine at its next poll."""
+        if not self.isVisible() or self.window().isMinimized():
+            return
+        if self._stale != (stale := self.link.problem is not None):
+            self._stale = stale
+            for table in self.findChildren(Table):
+                table.set_stale(stale)
+        self.present()
+        if not self._fetching.busy:
+            self.refetch()

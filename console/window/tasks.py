@@ -2,10 +2,13 @@
 
 import asyncio
 import logging
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from typing import Any
 
 from PySide6.QtCore import QObject
+from shiboken6 import isValid
+
+from engine.errors import DeskError
 
 log = logging.getLogger(__name__)
 
@@ -18,6 +21,7 @@ class Slot:
 
     def __init__(self, owner: QObject) -> None:
         self._task: asyncio.Future[Any] | None = None
+        self._owner = owner
         owner.destroyed.connect(lambda: self.cancel())
 
     @property
@@ -28,6 +32,37 @@ class Slot:
         self.cancel()
         self._task = asyncio.ensure_future(work)
         self._task.add_done_callback(_report)
+
+    def attempt(
+        self,
+        work: Coroutine[Any, Any, Any],
+        failed: Callable[[DeskError], object],
+        *,
+        after: float = 0,
+    ) -> None:
+        """Start work that may fail in a way the operator should see. `after` lets typing finish."""
+
+        async def guarded() -> None:
+            try:
+                await asyncio.sleep(after)
+                await work
+            except DeskError as error:
+                failed(error)
+            except OSError as error:
+                failed(
+                    DeskError(f"{error.filename or 'A file'}: {error.strerror}.", "Check the path.")
+                )
+
+        self.start(guarded())
+        assert self._task is not None
+        self._task.add_done_callback(lambda _: work.close())  # it may never have begun
+
+    def then(self, callback: Callable[[], object]) -> None:
+        """Call this when the present task has ended by itself."""
+        assert self._task is not None
+        self._task.add_done_callback(
+            lambda task: task.cancelled() or not isValid(self._owner) or callback()
+        )
 
     def cancel(self) -> None:
         if self._task and not self._task.done():

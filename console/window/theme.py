@@ -13,10 +13,12 @@ from PySide6.QtWidgets import QApplication
 from ruamel.yaml import YAML
 
 from console.advice import Tone
+from engine.contract.jobs import JobView
 from resources import read_text
 
 Mode = Literal["system", "light", "dark"]
 
+MODES: dict[str, Mode] = {"Follow the system": "system", "Light": "light", "Dark": "dark"}
 TIGHT, GAP, PAD, WIDE = 4, 8, 12, 16
 
 # Each tone has an icon of its own shape, so a status never rests on colour alone.
@@ -48,18 +50,18 @@ class Theme(QObject):
         self._app = app
         self._schemes: dict[str, dict[str, str]] = YAML(typ="safe").load(read_text("theme.yaml"))
         self._colours: dict[str, str] = {}
-        self._mode: Mode = "system"
+        self.mode: Mode = "system"
         # A style sheet takes images only from files.
         self._files = tempfile.TemporaryDirectory(prefix="indexdesk-theme-")
         app.setStyle("Fusion")
         font = app.font()
         font.setPixelSize(13)
         app.setFont(font)
-        app.styleHints().colorSchemeChanged.connect(lambda: self.use(self._mode))
+        app.styleHints().colorSchemeChanged.connect(lambda: self.use(self.mode))
         self.use("system")
 
     def use(self, mode: Mode) -> None:
-        self._mode = mode
+        self.mode = mode
         dark = self._app.styleHints().colorScheme() == Qt.ColorScheme.Dark
         scheme = ("dark" if dark else "light") if mode == "system" else mode
         if self._colours is self._schemes[scheme]:
@@ -96,6 +98,10 @@ def theme() -> Theme:
 
 def tone_of(state: str) -> Tone:
     return TONES.get(state, "quiet")
+
+
+def job_tone(job: JobView) -> Tone:
+    return "warn" if job.drift else tone_of(job.state)
 
 
 def _svg(name: str, colour: str) -> str:

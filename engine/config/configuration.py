@@ -63,7 +63,7 @@ class Configuration:
         with self.lock:
             file = YamlFile(self.workspace.settings_file)
             self.workspace.load_settings(file.text)
-            text = editing.edited(file.text, lambda data: _patch(data["indexer"], patch))
+            text = editing.edited(file.text, lambda data: editing.patch(data["indexer"], patch))
             self.workspace.load_settings(text)
             editing.save(file, text)
             self._reload()
@@ -170,15 +170,3 @@ def _find(files: list[YamlFile], name: str, database: str | None) -> tuple[YamlF
     if len(found) > 1:
         raise Conflict(f"Several templates are named '{name}'.", "Say which database is meant.")
     return found[0]
-
-
-def _patch(section: Any, patch: Mapping[str, Any]) -> None:
-    for key, value in patch.items():
-        if value is None:
-            section.pop(key, None)
-        elif isinstance(value, Mapping) and isinstance(section.get(key), dict):
-            _patch(section[key], value)
-        elif isinstance(value, Mapping):
-            section[key] = editing.styled({k: v for k, v in value.items() if v is not None}, 1)
-        else:
-            section[key] = editing.assign(section.get(key), value)

@@ -1,7 +1,7 @@
 """Changes a YAML file as a careful person would: comments stay, and so do untouched lines."""
 
-import re
 import io
+import re
 import stat
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -63,6 +63,19 @@ def assign(old: Any, new: Any, depth: int = 1) -> Any:
                 old.append(styled(value, depth + 1))
         return old
     return styled(new, depth)
+
+
+def patch(section: Any, changes: Mapping[str, Any]) -> None:
+    """Set the keys given, at any depth. None removes a key."""
+    for key, value in changes.items():
+        if value is None:
+            section.pop(key, None)
+        elif isinstance(value, Mapping):
+            if not isinstance(section.get(key), dict):
+                section[key] = CommentedMap()
+            patch(section[key], value)
+        else:
+            section[key] = assign(section.get(key), value)
 
 
 def styled(value: Any, depth: int) -> Any:

@@ -36,9 +36,11 @@ def expand(uri: str) -> str:
     if not _SCHEME.match(uri):
         raise ValueError("must start with mongodb:// or mongodb+srv://")
     found = _password_in(uri)
-    if found and not _ESCAPED.fullmatch(found["secret"]):
-        return found["before"] + quote(found["secret"], safe="") + uri[found.end() :]
-    return uri
+    return found["before"] + escape_password(found["secret"]) + uri[found.end() :] if found else uri
+
+
+def escape_password(password: str) -> str:
+    return password if _ESCAPED.fullmatch(password) else quote(password, safe="")
 
 
 def withhold_secrets(uri: str) -> tuple[str, list[str]]:
@@ -53,6 +55,16 @@ def withhold_secrets(uri: str) -> tuple[str, list[str]]:
             uri = f"{found['before']}${{{name}}}{uri[found.end() :]}"
             names.append(name)
     return uri, names
+
+
+def secrets_in(uri: str) -> dict[str, str]:
+    """The passwords that `withhold_secrets` takes out, by the variable that it puts in."""
+    found = {PASSWORD_VARIABLE: _password_in(uri), KEY_PASSWORD_VARIABLE: _KEY_PASSWORD.match(uri)}
+    return {
+        name: at["secret"]
+        for name, at in found.items()
+        if at and not _VARIABLE.fullmatch(at["secret"])
+    }
 
 
 def address(uri: str) -> str:

@@ -30,6 +30,7 @@ class Endpoint(Answer):
     read_only_token: str = ""
     certificate: str | None = None  # with TLS, its SHA-256 in hex, for commands on this machine
     relay: str | None = None
+    embedded: bool = False  # it ends when its last client has gone
 
 
 def parse_request(model: type[InputT], body: object) -> InputT:

@@ -121,6 +121,7 @@ class DirtyView(Answer):
 
 
 class IndexDetail(Answer):
+    template: dict[str, Any]
     generations: list[GenerationView]
     changes_per_second: float
     outlets: list[OutletView]

@@ -62,9 +62,10 @@ def serve(workspace: Workspace, *, embedded: bool, ready: Callable[[Endpoint], N
                 read_only_token=tokens.reader,
                 certificate=certificate.fingerprint if certificate else None,
                 relay=relay,
+                embedded=embedded,
             )
             tls = certificate.context if certificate else None
-            asyncio.run(_listen(services, endpoint, tls, ready, embedded=embedded))
+            asyncio.run(_listen(services, endpoint, tls, ready))
         log.info("The engine has stopped.")
 
 
@@ -92,8 +93,6 @@ async def _listen(
     endpoint: Endpoint,
     tls: ssl.SSLContext | None,
     ready: Callable[[Endpoint], None],
-    *,
-    embedded: bool,
 ) -> None:
     workspace = services.workshop.configuration.workspace
     loop = asyncio.get_running_loop()
@@ -101,7 +100,7 @@ async def _listen(
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
     tokens = Tokens(endpoint.token, endpoint.read_only_token)
-    async with listening(services, tokens, tls, stop, embedded=embedded) as url:
+    async with listening(services, tokens, tls, stop, embedded=endpoint.embedded) as url:
         endpoint = endpoint.model_copy(update={"url": url})
         write_atomically(workspace.endpoint_file, json.dumps(endpoint.to_wire()) + "\n")
         try:

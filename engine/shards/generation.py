@@ -1,7 +1,6 @@
 """One build of a shard, in its own folder, following the buffer."""
 
 import shutil
-import threading
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,6 +13,7 @@ from engine.buffer.buffer import Discontinuity, EventBuffer
 from engine.buffer.events import ON_A_COLLECTION, ON_A_DOCUMENT, Event, Position
 from engine.config.template import Definition
 from engine.errors import DeskError
+from engine.fairlock import FairLock
 from engine.kinds.base import Batch, collection_key
 from engine.kinds.registry import KINDS
 from engine.shards import marks
@@ -46,7 +46,7 @@ class Generation:
         self.folder = folder
         self.table = table
         self.state = state
-        self.writer = threading.RLock()
+        self.writer = FairLock()
         self.covers = lru_cache(maxsize=4096)(definition.covers)
         self._buffer = buffer
         self._secured: State | None = None

@@ -10,7 +10,7 @@ from engine.config.template import Definition
 from engine.config.uri import address
 from engine.contract.checks import Check
 from engine.errors import DeskError, suggest
-from engine.source.catalog import list_matching
+from engine.source.catalog import list_all, list_matching
 from engine.source.client import Client, committed, connect, connect_raw
 from engine.source.diagnosis import explain
 from engine.source.interest import Interest
@@ -36,6 +36,9 @@ def check_source(
                     watch(raw_client, Interest(source.databases, definitions), []).close()
                 checks.append(Check.passed(name, f"May follow {', '.join(source.databases)}."))
             checks.append(_oplog(client, reading.server_time))
+            for database in source.databases:
+                name = f"database {database}"
+                checks.append(_database(client, name, database))
             for definition in definitions:
                 name = f"index {definition.label}"
                 checks += _collections(client, name, definition)
@@ -64,6 +67,13 @@ def _oplog(client: Client, now: float) -> Check:
             "Indexing works without it. Grant `read` on `local` to see how far back it reaches.",
         )
     return Check.passed("oplog window", f"Reaches back {wording.duration(now - start)}.")
+
+
+def _database(client: Client, name: str, database: str) -> Check:
+    if count := len(list_all(client, [database])):
+        return Check.passed(name, f"Holds {count:,} collection{'s' * (count > 1)}.")
+    others = set(client.list_database_names()) - {"admin", "config", "local"}
+    return Check.warning(name, "It has no collections yet.", suggest(database, others))
 
 
 def _collections(client: Client, name: str, definition: Definition) -> Iterator[Check]:

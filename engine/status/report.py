@@ -93,6 +93,7 @@ class Reporter:
         rate = self._changes.setdefault(serving, Rate()) if serving else Rate()
         rate.note(serving.changes if serving else 0)
         return IndexDetail(
+            template=definition.template.as_written(),
             generations=[self._generation(shard, each) for each in shard.generations()],
             changes_per_second=round(rate.per_second or 0.0, 1),
             outlets=publishing.outlets(rows) if rows else [],

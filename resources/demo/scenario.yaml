@@ -1,6 +1,7 @@
 # The demo's chat service. Everything is generated from these lists.
 database: chat
-messages: 100000
+publishTo: indexdesk
+messages: 60000
 users: 4000
 partitions: 4
 writesPerSecond: 120

@@ -5,16 +5,35 @@ templates:
       - { field: senderId, order: asc }
       - { field: timestamp, order: desc }
 
-  - name: messages_by_room
-    collectionPattern: messages
-    includeDeleted: false
-    fields:
-      - { field: roomId, order: asc }
-      - { field: timestamp, order: desc }
-
   - name: users_by_city
     collectionPattern: users_{n}
     backend: memory
     fields:
       - { field: profile.city, order: asc }
       - { field: lastSeen, order: desc }
+
+  - name: message_terms
+    kind: terms
+    collectionPattern: messages
+    includeDeleted: false
+    fields: [{ field: body }]
+
+  - name: message_search
+    kind: text
+    collectionPattern: messages
+    includeDeleted: false
+    language: english
+    fields: [{ field: body }]
+
+  - name: message_counts
+    kind: counter
+    collectionPattern: messages
+    measures: { messages: count, likes: { sum: likes } }
+    levels:
+      - { name: senders, by: [senderId] }
+      - { name: rooms, by: [roomId], strategy: bulk }
+
+  - name: user_by_email
+    kind: routing
+    collectionPattern: users_{n}
+    fields: [{ field: email }]

@@ -11,11 +11,11 @@ SMALL_OPLOG = ("--oplogSize", "1", "--syncdelay", "1")
 
 
 class Server(Mongod):
-    def __init__(self, folder, *options, replica_set=True):
+    def __init__(self, folder, *options, replica_set=True, cache_gb=0.5):
         options += ("--setParameter", "enableTestCommands=1")
         options += ("--replSet", REPLICA_SET) if replica_set else ()
         options += () if "--oplogSize" in options or not replica_set else ("--oplogSize", "990")
-        super().__init__(find_mongod(), folder, options)
+        super().__init__(find_mongod(), folder, options, cache_gb)
         self.client = None
 
     def start(self, *, initiate=True):
@@ -29,10 +29,6 @@ class Server(Mongod):
 
     def signal(self, number):
         self.process.send_signal(number)
-
-    def stop(self):
-        self.process.terminate()
-        self.process.wait()
 
     def roll_oplog(self, between=lambda: None):
         """Write elsewhere until all that the oplog holds now has fallen out of it."""

@@ -3,60 +3,187 @@
 import asyncio
 import time
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDialog
+from PySide6.QtCore import QEventLoop, QPoint, Qt, QTimer
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QCheckBox, QDialog, QScrollArea
+
+from console.window.desk import PAGES
+from engine.config.workspace import Workspace
+
+Key = Qt.Key
 
 
 class Operator:
-    def __init__(self, qtbot, make_window):
-        self.qtbot = qtbot
+    """With `keyboard`, every control is reached by Tab and no click is ever sent."""
+
+    def __init__(self, make_window, *, keyboard=False):
+        self.keyboard = keyboard
         self._make_window = make_window
 
     def launch(self):
         self.window = self._make_window()
+        self.window.resume()
         self.window.show()
+        self.window.activateWindow()
 
     def quit(self):
         self.window.hide()
-        closing = asyncio.ensure_future(self.window.shut_down())
-        self.until(closing.done, 90)
-        closing.result()
+        self.wait_for(self.window.shut_down())
         self.window.deleteLater()
-        self.qtbot.wait(10)
+        self.pause()
+
+    def open(self, engine):
+        """The workspace of a test's engine, once its indexes are built."""
+        self.window.open(Workspace(engine.root))
+        link = self.desk.link
+        self.until(
+            lambda: (
+                link.live
+                and not link.status.active_jobs
+                and {each.status for each in link.status.indexes} <= {"healthy"}
+            )
+        )
+        engine.adopt()
+        return self.desk.page
 
     @property
     def desk(self):
         return self.window.desk
+
+    @property
+    def advice(self):
+        return self.desk.banner.label.text() if self.desk else ""
+
+    def pause(self, seconds=0.01):
+        """Unlike QTest's own wait, this lets other Python threads run."""
+        loop = QEventLoop()
+        QTimer.singleShot(int(seconds * 1000), loop.quit)
+        loop.exec()
 
     def until(self, check, seconds=40):
         """Run the window until `check` gives something true."""
         deadline = time.monotonic() + seconds
         while not (result := check()):
             assert time.monotonic() < deadline, f"still not true after {seconds} s"
-            self.qtbot.wait(20)
+            self.pause(0.03)
         return result
 
-    def do(self, action, *arguments, **options):
-        action(*arguments, **options)
-        self.qtbot.wait(1)
+    def wait_for(self, coroutine):
+        task = asyncio.ensure_future(coroutine)
+        self.until(task.done, 90)
+        return task.result()
 
-    def click(self, widget):
+    def press(self, key, modifier=Qt.KeyboardModifier.NoModifier):
+        QTest.keyClick(QApplication.focusWidget() or self.window, key, modifier)
+        self.pause(0)
+
+    def reach(self, widget):
         self.until(lambda: widget.isEnabled() and widget.isVisible())
-        self.do(self.qtbot.mouseClick, widget, Qt.MouseButton.LeftButton)
+        assert widget.accessibleName()
+        widget.window().activateWindow()
+        self.until(widget.window().isActiveWindow)
+        if not self.keyboard:
+            for area in widget.window().findChildren(QScrollArea):
+                if area.isAncestorOf(widget):
+                    area.ensureWidgetVisible(widget)
+            assert not widget.visibleRegion().isEmpty()
+            return
+        for _ in range(80):
+            if widget.hasFocus():
+                return
+            self.press(Key.Key_Tab)
+        raise AssertionError(f"Tab does not reach {widget.accessibleName()}")
+
+    def click(self, widget, at=None):
+        self.reach(widget)
+        if self.keyboard:
+            self.press(Key.Key_Space)
+        else:
+            at = QPoint(8, widget.height() // 2) if isinstance(widget, QCheckBox) else at
+            QTest.mouseClick(widget, Qt.MouseButton.LeftButton, pos=at or QPoint())
+            self.pause(0)
 
     def type(self, widget, text):
-        self.do(widget.selectAll)
-        self.do(self.qtbot.keyClicks, widget, text)
+        self.reach(widget)
+        if not self.keyboard:
+            widget.setFocus(Qt.FocusReason.MouseFocusReason)
+        QTest.keyClick(widget, Key.Key_A, Qt.KeyboardModifier.ControlModifier)
+        QTest.keyClick(widget, Key.Key_Delete)
+        QTest.keyClicks(widget, text)
+
+    def choose(self, box, text):
+        wanted = self.until(lambda: box.findText(text, Qt.MatchFlag.MatchStartsWith) + 1) - 1
+        self.reach(box)
+        if self.keyboard:
+            self._step_to(box.currentIndex, wanted, Key.Key_Down, Key.Key_Up)
+            return
+        box.showPopup()
+        view = box.view()
+        at = view.visualRect(view.model().index(wanted, 0)).center()
+        QTest.mouseMove(view.viewport(), at)
+        QTest.mouseClick(view.viewport(), Qt.MouseButton.LeftButton, pos=at)
+        self.until(lambda: box.currentIndex() == wanted, 5)
+
+    def pick(self, table, title, text):
+        """The row whose cell in this column holds the text."""
+        wanted = (
+            self.until(
+                lambda: next(
+                    (at + 1 for at, cell in enumerate(cells(table, title)) if text in cell), 0
+                )
+            )
+            - 1
+        )
+        self.reach(table)
+        if self.keyboard:
+            self._step_to(lambda: table.currentIndex().row(), wanted, Key.Key_Down, Key.Key_Up)
+            if table.current is None:
+                self.press(Key.Key_Space)
+            return
+        index = table.model().index(wanted, 0)
+        table.scrollTo(index)
+        table.setFocus(Qt.FocusReason.MouseFocusReason)
+        QTest.mouseClick(
+            table.viewport(), Qt.MouseButton.LeftButton, pos=table.visualRect(index).center()
+        )
+
+    def tab(self, tabs, title):
+        bar = tabs.tabBar()
+        wanted = [bar.tabText(at) for at in range(bar.count())].index(title)
+        if self.keyboard:
+            self.reach(bar)
+            self._step_to(bar.currentIndex, wanted, Key.Key_Right, Key.Key_Left)
+        else:
+            self.click(bar, bar.tabRect(wanted).center())
+
+    def go(self, title):
+        if self.keyboard:
+            self.window.activateWindow()
+            self.until(self.window.isActiveWindow)
+            self.press(str(list(PAGES).index(title) + 1), Qt.KeyboardModifier.ControlModifier)
+        else:
+            self.click(self.desk.sidebar.buttons[title])
+        assert self.desk.page is self.desk.pages[title]
+        return self.desk.page
 
     def dialogs(self):
         return [each for each in self.window.findChildren(QDialog) if each.isVisible()]
 
-    def dialog(self):
+    def dialog(self, opener=None):
+        if opener:
+            self.click(opener)
         return self.until(self.dialogs)[-1]
 
     def confirm(self, dialog):
         self.click(dialog.confirm)
         self.until(lambda: not self.dialogs())
+
+    def _step_to(self, position, wanted, onward, back):
+        for _ in range(300):
+            if position() == wanted:
+                return
+            self.press(onward if position() < wanted else back)
+        raise AssertionError("the arrow keys do not get there")
 
 
 def cells(table, title):

@@ -3,12 +3,14 @@
 from datetime import UTC, datetime, timedelta
 
 from PySide6.QtCore import QDateTime
-from PySide6.QtWidgets import QComboBox, QDateTimeEdit, QLineEdit, QWidget
+from PySide6.QtWidgets import QDateTimeEdit, QWidget
 
 from console import formats
 from console.client import Body
-from console.window.dialogs.job_dialog import JobDialog
+from console.window.dialogs.base import JobDialog, job_on
 from console.window.link import Link
+from console.window.widgets.forms import Form
+from console.window.widgets.inputs import Choice, Text
 from engine.contract.jobs import Preview
 from engine.contract.status import IndexStatus
 
@@ -18,56 +20,49 @@ _AGO = {"5 minutes ago": timedelta(minutes=5), "An hour ago": timedelta(hours=1)
 
 
 class PointChooser:
-    def __init__(self, dialog: JobDialog, label: str, presets: dict[str, str | None]) -> None:
+    def __init__(self, form: Form, caption: str, presets: dict[str, str | None], key: str) -> None:
         now = datetime.now(UTC)
-        self._dialog = dialog
-        self._presets = presets | {text: (now - ago).isoformat() for text, ago in _AGO.items()}
-        self.choice = QComboBox()
-        self.choice.addItems([*self._presets, _A_TIME, _A_KEY])
-        self.time = QDateTimeEdit(QDateTime.currentDateTime())
+        points = {"The chosen event": key} if key else {}
+        times = {text: (now - ago).isoformat() for text, ago in _AGO.items()}
+        self._form = form
+        self.choice = form.add(
+            caption, Choice(values=points | presets | times | {_A_TIME: _A_TIME, _A_KEY: _A_KEY})
+        )
+        self.time = form.add("Local time", QDateTimeEdit(QDateTime.currentDateTime()))
         self.time.setDisplayFormat("yyyy-MM-dd HH:mm:ss")
-        self.key = QLineEdit(placeholderText="1767225600-0000000001-82…")
-        dialog.add_option(label, self.choice)
-        dialog.add_option("Local time", self.time)
-        dialog.add_option("Key", self.key)
+        self.time.dateTimeChanged.connect(form.changed)
+        self.key = form.add("Key", Text(placeholder="1767225600-0000000001-82…"))
+        self.choice.changed.connect(lambda: self._show_inputs())
         self._show_inputs()
-        self.choice.currentIndexChanged.connect(lambda: self._show_inputs())
-        for changed in (
-            self.choice.currentIndexChanged,
-            self.time.dateTimeChanged,
-            self.key.textChanged,
-        ):
-            changed.connect(dialog.options_changed)
 
     @property
     def point(self) -> str | None:
-        chosen = self.choice.currentText()
+        chosen = self.choice.get()
         if chosen == _A_TIME:
             return datetime.fromtimestamp(self.time.dateTime().toSecsSinceEpoch(), UTC).isoformat()
-        return self.key.text().strip() if chosen == _A_KEY else self._presets[chosen]
+        point: str | None = self.key.get() if chosen == _A_KEY else chosen
+        return point
 
     def _show_inputs(self) -> None:
-        self._dialog.show_option(self.time, self.choice.currentText() == _A_TIME)
-        self._dialog.show_option(self.key, self.choice.currentText() == _A_KEY)
+        self._form.reveal(self.time, self.choice.get() == _A_TIME)
+        self._form.reveal(self.key, self.choice.get() == _A_KEY)
 
 
 class ReplayDialog(JobDialog):
-    def __init__(self, owner: QWidget, link: Link, index: IndexStatus) -> None:
+    def __init__(self, owner: QWidget, link: Link, index: IndexStatus, key: str = "") -> None:
         about = (
             "Applies buffered events again, and mends any document that differs from its latest "
             "event. MongoDB is not read, and answers never move backwards."
         )
-        super().__init__(owner, link, f"Replay into {index.name}", about, "Replay")
-        self._index = index
-        self.chooser = PointChooser(self, "From", {"The start of the buffer": "start"})
+        super().__init__(owner, link, "Replay buffered events", about, "Replay")
+        built = [each for each in (link.status.indexes if link.status else []) if each.generation]
+        titles = formats.index_titles(built)
+        self.index = self.form.add("Into", Choice(values=dict(zip(titles, built, strict=True))))
+        self.index.put(index)
+        self.chooser = PointChooser(self.form, "From", {"The start of the buffer": "start"}, key)
 
     def request(self) -> Body:
-        return {
-            "type": "replay",
-            "index": self._index.name,
-            "database": self._index.database,
-            "from": self.chooser.point,
-        }
+        return job_on(self.index.get(), "replay", **{"from": self.chooser.point})
 
     def describe(self, preview: Preview) -> dict[str, str]:
         oldest = self.link.status.buffer.oldest_time if self.link.status else None
@@ -78,7 +73,7 @@ class ReplayDialog(JobDialog):
 
 
 class CleanupDialog(JobDialog):
-    def __init__(self, owner: QWidget, link: Link) -> None:
+    def __init__(self, owner: QWidget, link: Link, key: str = "") -> None:
         about = (
             "Deletes events from the local buffer, so they can no longer be replayed. "
             "Events that an index or a job still needs are always kept."
@@ -86,7 +81,10 @@ class CleanupDialog(JobDialog):
         super().__init__(owner, link, "Clean up the buffer", about, "Clean up", "danger")
         retention = formats.duration(link.status.limits.retention_seconds if link.status else None)
         presets = {"Now": "now", f"The retention ({retention} ago)": None}
-        self.chooser = PointChooser(self, "Events before", presets)
+        self.chooser = PointChooser(self.form, "Events before", presets, key)
+
+    def at_stake(self) -> str:
+        return "buffer"
 
     def request(self) -> Body:
         return {"type": "cleanup", "before": self.chooser.point}

@@ -32,10 +32,10 @@ class Charts(QWidget):
             formats.duration,
             logarithmic=True,
         )
-        self.buffer = Chart(
-            "Buffer (MiB)",
-            [Series("kept", "accent", lambda sample: sample.buffer_bytes / 2**20)],
-            lambda value: formats.size((value or 0) * 2**20),
+        self.dirty = Chart(
+            "Dirty terms",
+            [Series("to publish", "accent", lambda sample: sample.dirty)],
+            formats.count,
         )
         self.events = Chart(
             "Events/s",
@@ -45,7 +45,7 @@ class Charts(QWidget):
             ],
             formats.count,
         )
-        self._charts = (self.lag, self.buffer, self.events)
+        self._charts = (self.lag, self.dirty, self.events)
         for chart in self._charts:
             chart.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
             chart.setMinimumHeight(150)
@@ -69,6 +69,7 @@ class Charts(QWidget):
         self.lag.set_limit("warn", soft)
         self.lag.set_limit("bad", hard)
         self.lag.set_note(f"limits {formats.duration(soft)}, {formats.duration(hard)}")
+        self.dirty.set_note("" if status.publishing else "publishing is off")
         for chart in self._charts:
             chart.set_stale(stale)
 

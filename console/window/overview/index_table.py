@@ -21,15 +21,14 @@ def key_of(index: IndexStatus) -> tuple[str, str]:
 
 
 def rows_of(status: Status) -> list[IndexRow]:
-    several = len({index.database for index in status.indexes}) > 1
     jobs = {(job.database, job.index): job for job in reversed(status.active_jobs)}
     return [
         IndexRow(
             index,
-            f"{index.database}.{index.name}" if several else index.name,
+            title,
             jobs.get(key_of(index)) or jobs.get((None, index.name)),
         )
-        for index in status.indexes
+        for index, title in zip(status.indexes, formats.index_titles(status.indexes), strict=True)
     ]
 
 
@@ -63,9 +62,16 @@ _COLUMNS: list[Column[IndexRow]] = [
     Column("Lag", _lag, _show_lag, 84, numeric=True),
     Column("Behind", lambda r: _built(r, r.shard.lag_events), formats.count, 80, numeric=True),
     Column(
+        "Dirty",
+        lambda r: r.shard.dirty if r.shard.publishing else None,
+        formats.count,
+        76,
+        numeric=True,
+    ),
+    Column(
         "Job",
         lambda row: row.job.state if row.job else "",
-        width=130,
+        width=120,
         progress=lambda row: row.job.fraction if row.job and row.job.state == "running" else None,
         tip=lambda row: f"{row.job.type}: {formats.job_progress(row.job)}" if row.job else None,
     ),
@@ -73,4 +79,4 @@ _COLUMNS: list[Column[IndexRow]] = [
 
 
 def index_table() -> Table[IndexRow]:
-    return Table("Indexes", _COLUMNS, lambda row: key_of(row.shard))
+    return Table("Indexes", _COLUMNS, lambda row: key_of(row.shard), "No indexes yet.")

@@ -3,40 +3,47 @@
 from PySide6.QtWidgets import QFrame
 
 from console import formats
+from console.window.actions import Actions
 from console.window.link import Link
-from console.window.tasks import Slot
-from console.window.theme import GAP, PAD, tone_of
+from console.window.theme import GAP, PAD, job_tone
 from console.window.widgets.basic import Button, Glyph, Line, column, row
 from engine.contract.jobs import JobView
-from engine.errors import DeskError
 
 
 class JobStrip(QFrame):
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: Link, actions: Actions) -> None:
         super().__init__()
         self.setProperty("role", "footer")
         self._link = link
+        self._actions = actions
         self._job: JobView | None = None
-        self._steering = Slot(self)
         self._glyph = Glyph("quiet")
         self.headline = Line()
         self.detail = Line(role="caption")
         self.pause = Button("Pause", self._toggle_pause, "pause")
         self.cancel = Button("Cancel", lambda: self._steer("cancel"), "cancel")
+        self.details = Button("Details", lambda: actions.wanted.emit("Jobs", self._job))
         text = column(self.headline, self.detail, gap=0)
-        self.setLayout(row(self._glyph, (text, 1), self.pause, self.cancel, margin=(PAD, GAP)))
+        self.setLayout(
+            row(self._glyph, (text, 1), self.pause, self.cancel, self.details, margin=(PAD, GAP))
+        )
         self.present(None)
 
     def present(self, job: JobView | None) -> None:
         self._job = job
         active = job is not None and not job.finished
-        self.pause.setVisible(active)
-        self.cancel.setVisible(active)
-        tone = tone_of(job.state if job else "")
+        for button in (self.pause, self.cancel):
+            button.setVisible(active and job is not None and job.state != "held")
+            button.setEnabled(self._link.writable)
+        self.details.setVisible(job is not None)
+        tone = job_tone(job) if job else "quiet"
         self._glyph.show_icon(tone, tone)
         if job is None:
             self.headline.setText("No job has run yet")
-            self.detail.setText("Rebuilds, replays and cleanups report here.")
+            self.detail.setText("Rebuilds and other jobs report here.")
+        elif job.state == "held":
+            self.headline.setText(f"{formats.job_title(job)} is held")
+            self.detail.setText(formats.job_outcome(job))
         elif active:
             self.headline.setText(f"{formats.job_title(job)}: {formats.job_progress(job)}")
             self.detail.setText(job.waiting or job.cause or " ")
@@ -52,12 +59,5 @@ class JobStrip(QFrame):
         self._steer("resume" if self._job and self._job.state == "paused" else "pause")
 
     def _steer(self, action: str) -> None:
-        async def steer(job: JobView) -> None:
-            try:
-                self.present(await self._link.client.steer(job.id, action))
-            except DeskError as error:
-                self.detail.setText(str(error))
-            self._link.refresh()
-
         if self._job:
-            self._steering.start(steer(self._job))
+            self._actions.steer(self._job, action)

@@ -58,8 +58,17 @@ class Pipeline(QWidget):
         lags = [each.lag_seconds for each in indexes if each.lag_seconds is not None]
         self.cards["shards"].say(
             f"{sum(each.serving for each in indexes)} of {len(indexes)} serving",
-            f"worst lag {formats.duration(max(lags, default=None))}",
+            f"worst lag {formats.duration(max(lags, default=None))}"
+            if indexes
+            else "no indexes yet",
         )
-        self.cards["publishing"].say("Off", "nothing is written")
+        if figures := status.persister:
+            oldest = f"oldest {formats.duration(figures.oldest_mark_seconds or 0)}"
+            written = f"{formats.count(figures.persisted)} written"
+            self.cards["publishing"].say(
+                f"{formats.count(figures.dirty)} dirty", f"{oldest} · {written}"
+            )
+        else:
+            self.cards["publishing"].say("Off", "nothing is written to MongoDB")
         for stage, card in self.cards.items():
             restyle(card, "tone", advice.tone if stage == advice.stage else "")

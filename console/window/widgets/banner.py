@@ -17,7 +17,7 @@ class Banner(QFrame):
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
         self.label = Label(wrap=True)
         self.label.setMinimumHeight(30)
-        self.button = Button("", lambda: self._action and self._action())
+        self.button = Button("Details", lambda: self._action and self._action())
         self._glyph = Glyph("quiet")
         self._action: Callable[[], object] | None = None
         self.setLayout(row(self._glyph, (self.label, 1), self.button, margin=(PAD, GAP - 2)))
@@ -30,7 +30,7 @@ class Banner(QFrame):
         self._glyph.show_icon(tone, tone)
         self.label.setText(text[:600])
         self._action = action[1] if action else None
-        self.button.relabel(action[0] if action else "")
+        self.button.relabel(action[0] if action else "Details")
         self.button.setVisible(action is not None)
         self.show()
 

@@ -1,10 +1,11 @@
 """Labels, buttons and layouts. A label here never reads its text as markup."""
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 from PySide6.QtCore import QSize, Qt
-from PySide6.QtGui import QIcon, QPainter, QPaintEvent
+from PySide6.QtGui import QIcon, QKeyEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QBoxLayout,
     QFrame,
@@ -12,12 +13,15 @@ from PySide6.QtWidgets import (
     QLabel,
     QLayout,
     QPushButton,
+    QScrollArea,
     QSizePolicy,
+    QSplitter,
+    QTabWidget,
     QVBoxLayout,
     QWidget,
 )
 
-from console.window.theme import GAP, theme
+from console.window.theme import GAP, PAD, theme
 
 STRETCH = None
 Part = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
@@ -97,14 +101,42 @@ class Button(QPushButton):
 
     def relabel(self, text: str, icon: str = "") -> None:
         self._icon = icon
-        self.setText(f" {text}" if icon else text)
+        self.setText((f" {text}" if icon and text else text).replace("&", "&&"))
         self.setAccessibleName(text.rstrip("…"))
         self._paint_icon()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self.click()
+        else:
+            super().keyPressEvent(event)
 
     def _paint_icon(self) -> None:
         filled = self.property("role") in ("primary", "danger")
         colour = "on_accent" if filled else "muted"
         self.setIcon(theme().icon(self._icon, colour) if self._icon else QIcon())
+
+
+class IconButton(Button):
+    def __init__(self, name: str, pressed: Callable[[], object], icon: str) -> None:
+        super().__init__("", pressed, icon, "bare")
+        self.setAccessibleName(name)
+        self.setToolTip(name)
+
+
+class Tile(Button):
+    """A large button with a line of explanation."""
+
+    def __init__(self, icon: str, title: str, about: str, pressed: Callable[[], object]) -> None:
+        super().__init__("", pressed, role="tile")
+        self.setAccessibleName(title)
+        self.setAccessibleDescription(about)
+        text = column(Line(title, "strong"), Line(about, "caption"), gap=2)
+        self.setLayout(row(Glyph(icon, "accent", 24), (text, 1), gap=PAD, margin=PAD))
+
+    def sizeHint(self) -> QSize:
+        layout = self.layout()
+        return layout.sizeHint() if layout else super().sizeHint()
 
 
 def row(*parts: Part, gap: int = GAP, margin: int | tuple[int, int] = 0) -> QHBoxLayout:
@@ -125,6 +157,69 @@ def frame(layout: QLayout, role: str = "card") -> QFrame:
     made.setProperty("role", role)
     made.setLayout(layout)
     return made
+
+
+def holding(layout: QLayout) -> QWidget:
+    made = QWidget()
+    made.setLayout(layout)
+    return made
+
+
+def rule() -> QFrame:
+    made = QFrame()
+    made.setProperty("role", "rule")
+    made.setFixedHeight(1)
+    return made
+
+
+def scrolling(layout: QLayout) -> QScrollArea:
+    area = QScrollArea()
+    area.setWidgetResizable(True)
+    area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setWidget(holding(layout))
+    return area
+
+
+def tabs(name: str, pages: dict[str, QWidget]) -> QTabWidget:
+    made = QTabWidget()
+    made.tabBar().setAccessibleName(name)
+    for title, page in pages.items():
+        made.addTab(page, title)
+    return made
+
+
+def split(
+    name: str, first: QWidget, second: QWidget, shares: tuple[int, int], *, down: bool = False
+) -> QSplitter:
+    """The window remembers its place under `name`."""
+    made = QSplitter(Qt.Orientation.Vertical if down else Qt.Orientation.Horizontal)
+    made.setObjectName(name)
+    made.setChildrenCollapsible(False)
+    made.setHandleWidth(PAD)
+    for part in (first, second):
+        made.addWidget(part)
+    made.setSizes([share * 1000 for share in shares])
+    return made
+
+
+def follow_layout(widget: QWidget) -> None:
+    """Make Tab go through controls as they are laid out, after some were added out of turn."""
+    for first, second in pairwise(tab_stops(widget)):
+        QWidget.setTabOrder(first, second)
+
+
+def tab_stops(widget: QWidget) -> list[QWidget]:
+    return [
+        each for each in _in_order(widget.layout()) if each.focusPolicy() & Qt.FocusPolicy.TabFocus
+    ]
+
+
+def _in_order(layout: QLayout | None) -> Iterator[QWidget]:
+    for item in filter(None, map(layout.itemAt, range(layout.count()))) if layout else ():
+        if widget := item.widget():
+            yield widget
+        yield from _in_order(widget.layout() if widget else item.layout())
 
 
 def _fill(

@@ -43,15 +43,14 @@ class Rows(QAbstractTableModel, Generic[R]):
         self.columns = columns
         self.key = key
         self.shown: list[R] = []
-        self._all: Sequence[R] = ()
+        self.all: Sequence[R] = ()
         self._order: tuple[int, bool] | None = None
         self._filter = ""
-        self._stale = False
+        self.stale = False  # no longer live, so greyed
 
-    def set_rows(self, rows: Sequence[R], *, stale: bool = False) -> None:
-        """Stale rows are no longer live, and are greyed."""
-        if rows != self._all or stale != self._stale:
-            self._all, self._stale = rows, stale
+    def set_rows(self, rows: Sequence[R]) -> None:
+        if rows != self.all:
+            self.all = rows
             self._arrange()
 
     def set_filter(self, text: str) -> None:
@@ -89,17 +88,17 @@ class Rows(QAbstractTableModel, Generic[R]):
             return _RIGHT if column.numeric else _LEFT
         if role == Role.DecorationRole and column.tone:
             tone = column.tone(item)
-            return theme().icon(tone, "faint" if self._stale else tone)
-        if role == Role.ForegroundRole and self._stale:
+            return theme().icon(tone, "faint" if self.stale else tone)
+        if role == Role.ForegroundRole and self.stale:
             return theme().colour("faint")
         if role == Role.ToolTipRole:
             return tooltip((column.tip(item) if column.tip else None) or column.text(item))
-        if role == PROGRESS_ROLE and column.progress and not self._stale:
+        if role == PROGRESS_ROLE and column.progress and not self.stale:
             return column.progress(item)
         return None
 
     def _wanted(self) -> list[R]:
-        rows = list(self._all)
+        rows = list(self.all)
         if self._filter:
             words = [column for column in self.columns if not column.numeric]
             rows = [r for r in rows if any(self._filter in c.text(r).casefold() for c in words)]
@@ -112,12 +111,13 @@ class Rows(QAbstractTableModel, Generic[R]):
         """Grow, reorder, then shrink, so that Qt can follow each row that stays."""
         wanted = self._wanted()
         before = [self.key(item) for item in self.shown]
-        place = {self.key(item): at for at, item in enumerate(wanted)}
+        keys = [self.key(item) for item in wanted]
+        place = {key: at for at, key in enumerate(keys)}
         if len(wanted) > len(before):
             self.beginInsertRows(_NO_PARENT, len(before), len(wanted) - 1)
             self.shown = self.shown + wanted[len(before) :]
             self.endInsertRows()
-        moved = before != list(place)[: len(before)]
+        moved = before != keys[: len(before)]
         if moved:
             self.layoutAboutToBeChanged.emit()
         self.shown = wanted + self.shown[len(wanted) :]

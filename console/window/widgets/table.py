@@ -1,10 +1,13 @@
 """The view for a `Rows` model."""
 
-from collections.abc import Callable, Hashable, Sequence
+import re
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
+from operator import itemgetter
 from typing import Generic
 
 from PySide6.QtCore import QItemSelection, QRectF, Qt, Signal
-from PySide6.QtGui import QPainter, QPaintEvent
+from PySide6.QtGui import QGuiApplication, QKeyEvent, QKeySequence, QPainter, QPaintEvent
 from PySide6.QtWidgets import QHeaderView, QStyledItemDelegate, QStyleOptionViewItem, QTableView
 
 from console.window.theme import PAD, WIDE, theme
@@ -12,22 +15,26 @@ from console.window.widgets.rows import PROGRESS_ROLE, Column, Index, R, Rows
 
 ROW_HEIGHT = 30
 
+_NUMBER = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d+)?")
+
 
 class Table(QTableView, Generic[R]):
     picked = Signal()
 
     def __init__(
-        self, name: str, columns: Sequence[Column[R]], key: Callable[[R], Hashable]
+        self, name: str, columns: Sequence[Column[R]], key: Callable[[R], Hashable], empty: str = ""
     ) -> None:
         super().__init__()
         self.rows = Rows(columns, key)
         self.rows.setParent(self)
-        self._placeholder = "Loading…"
+        self._empty = empty
+        self._loaded = False
         self.setAccessibleName(name)
         self.setModel(self.rows)
         self.setShowGrid(False)
         self.setWordWrap(False)
         self.setTabKeyNavigation(False)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QTableView.SelectionMode.SingleSelection)
         self.verticalHeader().hide()
@@ -50,6 +57,43 @@ class Table(QTableView, Generic[R]):
         chosen = self.selectionModel().selectedRows()
         return self.rows.shown[chosen[0].row()] if chosen else None
 
+    def present(self, rows: Sequence[R], empty: str | None = None) -> None:
+        """`empty` is what to say if there are none."""
+        self._loaded, self._empty = True, self._empty if empty is None else empty
+        self.rows.set_rows(rows)
+        if not self.rows.shown:
+            self.viewport().update()
+
+    def clear(self) -> None:
+        """Until the next rows come, say that they are loading."""
+        self.present([])
+        self._loaded = False
+
+    def fit(self, rows: int) -> None:
+        self.setFixedHeight(self.horizontalHeader().sizeHint().height() + rows * ROW_HEIGHT + 1)
+
+    def set_stale(self, stale: bool) -> None:
+        if stale != self.rows.stale:
+            self.rows.stale = stale
+            self.viewport().update()
+
+    @property
+    def placeholder(self) -> str:
+        if not self._loaded:
+            return "The engine is not running." if self.rows.stale else "Loading…"
+        return "Nothing matches the filter." if self.rows.all else self._empty
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.matches(QKeySequence.StandardKey.Copy) and (item := self.current) is not None:
+            QGuiApplication.clipboard().setText(self.as_text([item]))
+        else:
+            super().keyPressEvent(event)
+
+    def as_text(self, items: Sequence[R]) -> str:
+        """Tab-separated, and safe to paste into a spreadsheet."""
+        columns = self.rows.columns
+        return "\n".join("\t".join(_cell(each.text(item)) for each in columns) for item in items)
+
     def pick(self, key: Hashable) -> None:
         for at, item in enumerate(self.rows.shown):
             if self.rows.key(item) == key:
@@ -58,12 +102,6 @@ class Table(QTableView, Generic[R]):
     def pick_first_if_none(self) -> None:
         if self.rows.shown and self.current is None:
             self.selectRow(0)
-
-    def set_placeholder(self, text: str) -> None:
-        """What to say while there are no rows."""
-        if text != self._placeholder:
-            self._placeholder = text
-            self.viewport().update()
 
     def selectionChanged(self, selected: QItemSelection, deselected: QItemSelection) -> None:
         super().selectionChanged(selected, deselected)
@@ -76,7 +114,33 @@ class Table(QTableView, Generic[R]):
                 painter.setPen(theme().colour("muted"))
                 area = self.viewport().rect().adjusted(WIDE, 0, -WIDE, 0)
                 flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
-                painter.drawText(area, flags, self._placeholder)
+                painter.drawText(area, flags, self.placeholder)
+
+
+def text_table(name: str, titles: Mapping[str, int], empty: str = "") -> Table[Sequence[str]]:
+    """For rows that are already text. `titles` gives each column's width; `>` marks numbers."""
+    columns: list[Column[Sequence[str]]] = [
+        Column(
+            title.lstrip(">"),
+            partial(_sortable, at, title.startswith(">")),
+            itemgetter(1),
+            width,
+            title.startswith(">"),
+        )
+        for at, (title, width) in enumerate(titles.items())
+    ]
+    return Table(name, columns, tuple, empty)
+
+
+def _sortable(at: int, numeric: bool, cells: Sequence[str]) -> tuple[float, str]:
+    found = _NUMBER.fullmatch(cells[at].replace(",", "")) if numeric else None
+    return float(found[0]) if found else 0.0, cells[at]
+
+
+def _cell(text: str) -> str:
+    flat = " ".join(text.split())
+    formula = flat.lstrip('"').startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(flat)
+    return f"'{flat}" if formula else flat
 
 
 class _ProgressCell(QStyledItemDelegate):

@@ -1,7 +1,9 @@
 import asyncio
 
+import keyring
 import pytest
 import qasync
+from keyring.backend import KeyringBackend
 from PySide6.QtCore import QSettings
 
 from console.window.main_window import MainWindow
@@ -17,11 +19,31 @@ def qt_loop(qapp):
     return loop
 
 
+class Keyring(KeyringBackend):
+    """Stands where the desktop's own would, so that tests never touch that."""
+
+    priority = 1
+
+    def __init__(self):
+        self.kept = {}
+
+    def get_password(self, service, username):
+        return self.kept.get(username)
+
+    def set_password(self, service, username, password):
+        self.kept[username] = password
+
+
 @pytest.fixture
-def operator(qt_loop, qtbot, tmp_path, caplog):
+def operator(request, qt_loop, qtbot, tmp_path, caplog, monkeypatch):
     asyncio.events._set_running_loop(qt_loop)
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "home"))
+    keyring.set_keyring(Keyring())
     preferences = str(tmp_path / "window.ini")
-    driver = Operator(qtbot, lambda: MainWindow(QSettings(preferences, QSettings.Format.IniFormat)))
+    driver = Operator(
+        lambda: MainWindow(QSettings(preferences, QSettings.Format.IniFormat)),
+        keyboard=getattr(request, "param", None) == "keyboard",
+    )
     driver.launch()
     yield driver
     driver.quit()

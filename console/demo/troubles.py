@@ -1,0 +1,10 @@
+"""The troubles that the demo can cause. The window lists them, and the stage brings them about."""
+
+TROUBLES = {
+    "burst": "Write a burst of messages",
+    "stop": "Stop MongoDB",
+    "start": "Start MongoDB again",
+    "bad": "Insert a document that cannot be indexed",
+    "correct": "Correct those documents",
+    "damage": "Damage some published rows",
+}

@@ -1,0 +1,141 @@
+"""Shows what an action will do, and holds the button that does it."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QDialog, QLayout, QWidget
+
+from console.client import Body
+from console.window.link import Link
+from console.window.tasks import Slot
+from console.window.theme import GAP, PAD, WIDE
+from console.window.widgets.banner import Banner
+from console.window.widgets.basic import STRETCH, Button, Label, column, frame, row, tab_stops
+from console.window.widgets.forms import Facts, Form
+from console.window.widgets.inputs import Text
+from engine.contract.jobs import Preview
+from engine.contract.status import IndexStatus
+from engine.errors import DeskError
+
+_WIDTH = 500
+
+
+class Confirmation(QDialog):
+    """Shown with `open`: a modal `exec` would stall the window's other coroutines."""
+
+    def __init__(
+        self, owner: QWidget, link: Link, title: str, about: str, verb: str, role: str = "primary"
+    ) -> None:
+        super().__init__(owner)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.setWindowTitle(verb)
+        self.link = link
+        self.ready = True
+        self.form = Form()
+        self.facts = Facts()
+        self.error = Banner()
+        self.name = Text("Name, to confirm")
+        self.name.changed.connect(self.review)
+        self.confirm = Button(verb, self._confirmed, role=role)
+        self.confirm.setDefault(True)
+        self.dismiss = Button("Cancel", self.reject)
+        self.buttons = row(STRETCH, self.dismiss, self.confirm)
+        self._guard = Label(wrap=True)
+        self._doing = Slot(self)
+        self._card = frame(column(self.facts, margin=PAD))
+        heading = Label(title, "title", wrap=True)
+        heading.setFixedWidth(_WIDTH)
+        parts = (self.form, self._card, self.error, self._guard, self.name, self.buttons)
+        body = column(heading, Label(about, "muted", wrap=True), *parts, gap=PAD, margin=WIDE + GAP)
+        body.setSizeConstraint(QLayout.SizeConstraint.SetFixedSize)
+        self.setLayout(body)
+
+    def at_stake(self) -> str | None:
+        """What the action may destroy. In production the operator must type this name."""
+        return None
+
+    async def act(self) -> None:
+        raise NotImplementedError
+
+    def open(self) -> None:
+        self.review()
+        self.form.setVisible(bool(self.form.findChildren(Label)))
+        self._card.setVisible(bool(self.facts.shown))
+        super().open()
+        first = next((each for each in tab_stops(self) if each.isVisible()), self.confirm)
+        (self.confirm if first is self.dismiss and self.confirm.isEnabled() else first).setFocus()
+
+    def review(self) -> None:
+        name = self.at_stake() if self.link.production else None
+        self._guard.setText(f"This is production. Type {name} to go on.")
+        self._guard.setVisible(name is not None)
+        self.name.setVisible(name is not None)
+        self.confirm.setEnabled(
+            self.ready and name in (None, self.name.get()) and not self._doing.busy
+        )
+
+    def _confirmed(self) -> None:
+        async def do() -> None:
+            await self.act()
+            self.link.refresh()
+            self.accept()
+
+        self.confirm.setEnabled(False)
+        self._doing.attempt(do(), self.error.say_error)
+        self._doing.then(lambda: None if self.result() else self.review())
+
+
+class JobDialog(Confirmation):
+    """Nothing can be started before the engine's own preview of it has been shown."""
+
+    def __init__(
+        self, owner: QWidget, link: Link, title: str, about: str, verb: str, role: str = "primary"
+    ) -> None:
+        super().__init__(owner, link, title, about, verb, role)
+        self._previewed: Body | None = None
+        self._previewing = Slot(self)
+        self.facts.present({"Working it out…": ""})
+
+    def request(self) -> Body:
+        raise NotImplementedError
+
+    def describe(self, preview: Preview) -> dict[str, str]:
+        raise NotImplementedError
+
+    async def act(self) -> None:
+        await self.link.client.submit(self.request())
+
+    def open(self) -> None:
+        self.form.changed.connect(self._options_changed)
+        self._options_changed()
+        super().open()
+
+    def _options_changed(self) -> None:
+        first = self._previewed is None
+        try:
+            if self.request() == self._previewed:  # Enter in a spin box reports a change too
+                return
+            self._previewed, self.ready = self.request(), False
+            self._previewing.attempt(self._preview(), self._no_preview, after=0 if first else 0.15)
+        except DeskError as error:
+            self._previewing.cancel()
+            self._previewed, self.ready = {}, False
+            self._no_preview(error)
+        self.review()
+
+    async def _preview(self) -> None:
+        preview = await self.link.client.preview(self.request())
+        self.facts.present(self.describe(preview))
+        self.error.hide()
+        if preview.refusal or preview.warnings:
+            self.error.say(
+                "bad" if preview.refusal else "warn", preview.refusal or " ".join(preview.warnings)
+            )
+        self.ready = not preview.refusal
+        self.review()
+
+    def _no_preview(self, error: DeskError) -> None:
+        self.error.say_error(error)
+        self.facts.present({"No preview is available.": ""})
+
+
+def job_on(index: IndexStatus, job_type: str, **options: object) -> Body:
+    return {"type": job_type, "index": index.name, "database": index.database, **options}

@@ -1,0 +1,202 @@
+"""Dialogs for what can be done to one index."""
+
+from PySide6.QtWidgets import QWidget
+
+from console import formats
+from console.client import Body
+from console.search_terms import parse_value
+from console.window.dialogs.base import Confirmation, JobDialog, job_on
+from console.window.link import Link
+from console.window.widgets.inputs import Number, Switch, Text
+from engine.contract.jobs import Preview
+from engine.contract.status import IndexStatus
+
+
+def rate_box(link: Link) -> Number:
+    box = Number("documents/s", zero="No limit")
+    box.setSingleStep(1000)
+    box.put(link.status.limits.qps_limit if link.status else 0)
+    return box
+
+
+class RebuildDialog(JobDialog):
+    def __init__(self, owner: QWidget, link: Link, index: IndexStatus) -> None:
+        meanwhile = (
+            f"Generation {index.generation} keeps answering until the new one is swapped in."
+            if index.generation
+            else "It answers again as soon as the new generation is complete."
+        )
+        about = f"Reads {index.database}.{index.collection_pattern} from MongoDB. {meanwhile}"
+        super().__init__(owner, link, f"Rebuild {index.name}", about, "Rebuild")
+        self._index = index
+        self.rate = self.form.add(
+            "Read at most", rate_box(link), "0 for no limit. It can be changed while it runs."
+        )
+        self.hold = self.form.add("", Switch("Hold it for me to compare before the swap"))
+
+    def at_stake(self) -> str:
+        return self._index.name
+
+    def request(self) -> Body:
+        return job_on(self._index, "rebuild", qpsLimit=self.rate.get(), hold=self.hold.get())
+
+    def describe(self, preview: Preview) -> dict[str, str]:
+        keep = self.link.status.limits.keep_previous_seconds if self.link.status else 0
+        back = f"possible for {formats.duration(keep)} after the swap" if keep else "turned off"
+        return formats.forecast(preview) | ({"Rollback": back} if self._index.generation else {})
+
+
+class VerifyDialog(JobDialog):
+    def __init__(
+        self, owner: QWidget, link: Link, index: IndexStatus, repair: bool = False
+    ) -> None:
+        about = (
+            "Compares MongoDB with the index's real entries and its published rows, "
+            "while writes go on."
+        )
+        super().__init__(owner, link, f"Verify {index.name}", about, "Verify")
+        self._index = index
+        self.rate = self.form.add("Read at most", rate_box(link))
+        self.sample = self.form.add("Sample", Number("documents", zero="All documents"))
+        self.partition = self.form.add("Partition", Text(placeholder="All partitions"))
+        self.form.reveal(self.partition, index.kind == "routing")
+        self.repair = self.form.add("", Switch("Repair what differs, and nothing else"))
+        self.repair.put(repair)
+
+    def at_stake(self) -> str | None:
+        return self._index.name if self.repair.get() else None
+
+    def request(self) -> Body:
+        request = job_on(self._index, "verify", qpsLimit=self.rate.get(), repair=self.repair.get())
+        request |= {"sample": self.sample.get()} if self.sample.get() else {}
+        return request | (
+            {"partition": parse_value(self.partition.get())} if self.partition.get() else {}
+        )
+
+    def describe(self, preview: Preview) -> dict[str, str]:
+        time = (
+            f"at least {formats.duration(preview.seconds)}"
+            if preview.seconds
+            else "as fast as it goes"
+        )
+        return {"Documents": f"about {formats.count(preview.documents)}", "Time": time}
+
+
+class _PlainJobDialog(JobDialog):
+    def __init__(
+        self, owner: QWidget, link: Link, request: Body, title: str, about: str, verb: str
+    ) -> None:
+        super().__init__(owner, link, title, about, verb)
+        self._request = request
+
+    def request(self) -> Body:
+        return self._request
+
+    def at_stake(self) -> str | None:
+        return str(self._request["index"])
+
+
+class RollbackDialog(_PlainJobDialog):
+    def __init__(self, owner: QWidget, link: Link, index: IndexStatus) -> None:
+        about = (
+            "The previous generation has been kept current, "
+            "so this is immediate and loses no write. "
+            "Published rows follow, and you can roll forward again the same way."
+        )
+        super().__init__(
+            owner, link, job_on(index, "rollback"), f"Roll back {index.name}", about, "Roll back"
+        )
+        self._index = index
+
+    def describe(self, preview: Preview) -> dict[str, str]:
+        return {
+            "From": (
+                f"generation {self._index.generation}, "
+                f"{formats.counted(self._index.documents, 'document')}"
+            ),
+            "To": (
+                f"generation {preview.generation}, "
+                f"{formats.counted(preview.documents or 0, 'document')}"
+            ),
+        }
+
+
+class FullSyncDialog(_PlainJobDialog):
+    def __init__(self, owner: QWidget, link: Link, index: IndexStatus) -> None:
+        about = (
+            "Writes every row to a new collection, "
+            "which then takes the place of the published one. "
+            "Strays go, and readers never see it half built."
+        )
+        request = job_on(index, "persist", full=True)
+        super().__init__(owner, link, request, f"Full sync of {index.name}", about, "Sync")
+
+    def describe(self, preview: Preview) -> dict[str, str]:
+        return {"Rows to write": formats.count(preview.rows)}
+
+
+class RetryDialog(_PlainJobDialog):
+    def __init__(self, owner: QWidget, link: Link, index: IndexStatus) -> None:
+        about = "Reads these documents from MongoDB again. Those that can now be indexed are."
+        title = f"Retry the dead letters of {index.name}"
+        super().__init__(owner, link, job_on(index, "retry"), title, about, "Retry")
+
+    def at_stake(self) -> None:
+        return None
+
+    def describe(self, preview: Preview) -> dict[str, str]:
+        return {"Documents": formats.count(preview.documents)}
+
+
+class RemoveDialog(Confirmation):
+    def __init__(self, owner: QWidget, link: Link, index: IndexStatus) -> None:
+        about = "Takes its template out of the file, and deletes its files. Searches on it stop."
+        super().__init__(owner, link, f"Remove {index.name}", about, "Remove", "danger")
+        self._index = index
+        same = [
+            each for each in (link.status.indexes if link.status else []) if each.name == index.name
+        ]
+        facts = {
+            "Databases": ", ".join(each.database for each in same),
+            "Documents": formats.count(sum(each.documents for each in same)),
+            "Frees": formats.size(sum(each.disk_bytes for each in same)),
+        }
+        published = {"Published rows": "stay in MongoDB, and are no longer kept current"}
+        self.facts.present(facts | (published if index.publishing else {}))
+
+    def at_stake(self) -> str:
+        return self._index.name
+
+    async def act(self) -> None:
+        await self.link.client.remove_template(self._index.name, self._index.database)
+
+
+class ApplyDialog(Confirmation):
+    """For a template that needs a build."""
+
+    def __init__(self, owner: QWidget, link: Link, request: Body, documents: int) -> None:
+        name = request["template"]["name"]
+        about = "Saves the template, and builds the index from MongoDB."
+        if request["replaces"] == name:
+            about += " The present generation answers until then, and can be rolled back to."
+        elif request["replaces"]:
+            about += f" It has a new name, so {request['replaces']} is removed at once."
+        super().__init__(owner, link, f"Build {name}", about, "Save and build")
+        self._request = request
+        limit = link.status.limits.qps_limit if link.status else 0
+        pace = (
+            f"at least {formats.duration(documents / limit)}, at {limit:,} a second"
+            if limit
+            else "as fast as it goes"
+        )
+        free = formats.size(link.status.free_disk_bytes if link.status else None)
+        self.facts.present(
+            {"Documents": f"about {formats.count(documents)}", "Time": pace, "Free disk": free}
+        )
+
+    def at_stake(self) -> str | None:
+        replaced: str | None = self._request["replaces"]
+        return replaced
+
+    async def act(self) -> None:
+        await self.link.client.save_template(self._request)

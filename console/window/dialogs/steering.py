@@ -1,0 +1,92 @@
+"""Dialogs that end or complete work in progress."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from PySide6.QtWidgets import QWidget
+
+from console import formats
+from console.window.dialogs.base import Confirmation
+from console.window.link import Link
+from console.window.widgets.basic import Button
+from engine.contract.jobs import JobView
+from engine.errors import DeskError
+
+
+class SwapDialog(Confirmation):
+    def __init__(self, owner: QWidget, link: Link, job: JobView) -> None:
+        about = "Searches and published rows switch to the held generation in one step."
+        super().__init__(owner, link, f"Swap in the new {job.index}", about, "Swap")
+        self._job = job
+        found = (job.result or {}).get("comparison", {})
+        sorts = ("added", "removed", "changed", "same")
+        self.facts.present(
+            {sort.title(): formats.counted(found.get(sort, 0), "document") for sort in sorts}
+        )
+
+    def at_stake(self) -> str | None:
+        return self._job.index
+
+    async def act(self) -> None:
+        await self.link.client.steer(self._job.id, "swap")
+
+
+class DiscardDialog(Confirmation):
+    def __init__(self, owner: QWidget, link: Link, job: JobView) -> None:
+        about = "The new generation is deleted. The serving one stays as it is."
+        super().__init__(
+            owner, link, f"Discard the rebuild of {job.index}", about, "Discard", "danger"
+        )
+        self._job = job
+        self.dismiss.relabel("Keep it")
+        scanned = (job.result or {}).get("scanned", job.done)
+        self.facts.present({"Work given up": f"{formats.counted(scanned, 'document')} read"})
+
+    async def act(self) -> None:
+        await self.link.client.steer(self._job.id, "cancel")
+
+
+class RestartDialog(Confirmation):
+    def __init__(self, owner: QWidget, link: Link) -> None:
+        by = (
+            "This window starts it again"
+            if link.embedded
+            else "Its service manager must start it again"
+        )
+        about = (
+            f"The engine stops, and searches fail until it is back. {by}. "
+            "Jobs go on where they were."
+        )
+        super().__init__(owner, link, "Restart the engine", about, "Restart")
+
+    async def act(self) -> None:
+        await self.link.client.restart()
+
+
+class QuitDialog(Confirmation):
+    def __init__(
+        self, owner: QWidget, link: Link, jobs: list[JobView], leave: Callable[[], object]
+    ) -> None:
+        about = (
+            "In the background, the engine stops by itself when its jobs are done. Either way, "
+            "the next launch shows them."
+        )
+        title = "A job is running" if len(jobs) == 1 else f"{len(jobs)} jobs are running"
+        super().__init__(owner, link, title, about, "Keep running in the background")
+        self._jobs = jobs
+        self._pausing = False
+        self.facts.present({formats.job_title(job): formats.job_progress(job) for job in jobs[:5]})
+        self.pause = Button("Pause and quit", self._pause)
+        self.buttons.insertWidget(2, self.pause)
+        self.accepted.connect(leave)
+
+    def _pause(self) -> None:
+        self._pausing = True
+        self.confirm.click()
+
+    async def act(self) -> None:
+        if not self._pausing:
+            await self.link.client.linger()
+        for job in self._jobs if self._pausing else ():
+            with suppress(DeskError):  # it has just ended, or is held
+                await self.link.client.steer(job.id, "pause")

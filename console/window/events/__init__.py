@@ -1,0 +1,1 @@
+"""The Events page: the buffer, what pins it, and the trace of one document."""

@@ -1,0 +1,138 @@
+"""Why is this document not in the index?"""
+
+from datetime import datetime
+
+from PySide6.QtWidgets import QWidget
+
+from console import formats
+from console.advice import Tone
+from console.client import Body
+from console.search_terms import parse_id
+from console.window.actions import Actions
+from console.window.link import Link
+from console.window.tasks import Slot
+from console.window.theme import GAP, PAD
+from console.window.widgets.banner import Banner
+from console.window.widgets.basic import STRETCH, Button, column, row, rule
+from console.window.widgets.forms import Pane
+from console.window.widgets.inputs import Choice, Text
+from console.window.widgets.rows import Column
+from console.window.widgets.table import Table
+from engine.contract import extjson
+from engine.errors import BadRequest
+
+_TONES: dict[str, Tone] = {
+    "indexed": "good", "absent": "quiet", "left out": "quiet", "waiting": "busy",
+    "not built": "busy", "dead letter": "warn", "unknown": "warn",
+}  # fmt: skip
+_COLUMNS: list[Column[Body]] = [
+    Column("Index", lambda shard: shard["index"], width=180),
+    Column(
+        "Verdict",
+        lambda shard: shard["verdict"],
+        width=130,
+        tone=lambda s: _TONES.get(s["verdict"], "bad"),
+    ),
+    Column("Why", lambda shard: shard["explanation"]),
+]
+
+
+class TraceView(QWidget):
+    def __init__(self, link: Link, actions: Actions) -> None:
+        super().__init__()
+        self._link = link
+        self._actions = actions
+        self._tracing = Slot(self)
+        self._found: Body | None = None
+        self.database = Choice("Database")
+        self.collection = Choice("Collection", free=True).hint("Collection")
+        self.id = Text("_id", '_id: 7, "text", or an ObjectId in hex')
+        self.id.returnPressed.connect(self.run)
+        self.go = Button("Trace", self.run, "trace", "primary")
+        self.summary = Banner()
+        self.shards = Table("Indexes of the document", _COLUMNS, lambda shard: shard["index"])
+        self.shards.present(
+            [], "Name a document to follow it from MongoDB through the buffer to each index."
+        )
+        self.shards.picked.connect(self._picked)
+        self.verify = actions.button("verify")
+        self.letters = Button(
+            "Show dead letters", lambda: actions.wanted.emit("Indexes", actions.target)
+        )
+        self.source = Pane("The document in MongoDB", "The document in MongoDB")
+        self.entries = Pane(
+            "Its events and entries", "Its events, and its entries in the picked index"
+        )
+        form = row((self.database, 1), (self.collection, 2), (self.id, 3), self.go)
+        tools = row(self.verify, self.letters, STRETCH, margin=(PAD, GAP))
+        panes = row(self.source, self.entries, margin=(4, 4))
+        self.setLayout(
+            column(
+                column(form, self.summary, margin=(PAD, GAP)),
+                (self.shards, 1),
+                tools,
+                rule(),
+                (panes, 1),
+                gap=0,
+            )
+        )
+        self._picked()
+
+    def present(self) -> None:
+        if status := self._link.status:
+            self.database.offer(status.databases)
+            self.database.setVisible(len(status.databases) > 1)
+            self.collection.offer(formats.named_collections(status.indexes))
+        self.go.setEnabled(self._link.live)
+        self._picked()
+
+    def trace(self, database: str, collection: str, id_: object) -> None:
+        self.present()
+        self.database.put(database)
+        self.collection.put(collection)
+        self.id.put(formats.value(id_))
+        self.run()
+
+    def run(self) -> None:
+        self._tracing.attempt(self._run(), self.summary.say_error)
+
+    async def _run(self) -> None:
+        if not (self.collection.get() and self.id.get()):
+            raise BadRequest("A trace needs a collection and an _id.")
+        self.summary.say("busy", "Tracing…")
+        self._found = found = await self._link.client.trace(
+            self.database.get(), self.collection.get(), parse_id(self.id.get())
+        )
+        tones = [_TONES.get(shard["verdict"], "bad") for shard in found["shards"]]
+        odd = next((at for at, tone in enumerate(tones) if tone != "good"), 0)
+        self.summary.say(tones[odd] if tones else "warn", found["summary"])
+        source = found["source"]
+        shown = extjson.readable(source["document"], indent=2) if source["document"] else None
+        self.source.present(
+            source["error"]
+            or shown
+            or ("It is in MongoDB." if source["found"] else "MongoDB has no such document.")
+        )
+        self.shards.present(found["shards"], "No index covers this collection.")
+        self.shards.selectRow(odd)
+        self._picked()
+
+    def _picked(self) -> None:
+        shard = self.shards.current
+        if self.isVisible():
+            self._actions.aim_at_named(shard["index"] if shard else None, self.database.get())
+        self.letters.setVisible(bool(shard and shard["deadLetter"]))
+        if self._found is None:
+            return
+        lines = [
+            f"{formats.moment(datetime.fromisoformat(e['time']))}  {e['operation']}"
+            for e in self._found["events"]
+        ]
+        parts = ["Buffered events, newest first:", *(lines or ["none"])]
+        if shard:
+            parts += [
+                "",
+                f"Entries in {shard['index']}:",
+                *([formats.entries([e]) for e in shard["entries"]] or ["none"]),
+            ]
+        self.entries.present("\n".join(parts))

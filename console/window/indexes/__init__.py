@@ -1,0 +1,1 @@
+"""The Indexes page: one index in depth, and the editor of its template."""

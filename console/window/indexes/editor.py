@@ -1,0 +1,255 @@
+"""Defines an index from the source's own collections and fields, and shows what it would hold."""
+
+import re
+
+from console import formats
+from console.client import Body
+from console.window.actions import Actions
+from console.window.dialogs.index import ApplyDialog
+from console.window.indexes.kinds import KIND_FORMS, as_name
+from console.window.link import Link
+from console.window.page import Page
+from console.window.tasks import Slot
+from console.window.theme import GAP, PAD, WIDE
+from console.window.widgets.banner import Banner
+from console.window.widgets.basic import (
+    STRETCH,
+    Button,
+    Label,
+    column,
+    frame,
+    row,
+    rule,
+    scrolling,
+    split,
+    tabs,
+)
+from console.window.widgets.forms import Form, Pane
+from console.window.widgets.inputs import Choice, Switch, Text
+from console.window.widgets.table import text_table
+from engine.config.editing import to_yaml
+from engine.config.pattern import compile_pattern
+from engine.contract.status import IndexStatus
+from engine.errors import DeskError
+
+
+class EditorPage(Page):
+    def __init__(self, link: Link, actions: Actions) -> None:
+        super().__init__(link, actions)
+        self._editing: IndexStatus | None = None
+        self._collections: list[Body] = []
+        self._tried: Body | None = None
+        self._loading, self._sampling, self._trying = Slot(self), Slot(self), Slot(self)
+        self.title = Label(role="title")
+        self._top, rest = Form(96), Form(96)
+        self.database = self._top.add("Database", Choice())
+        self.collection = self._top.add(
+            "Collection", Choice(free=True).hint("A name, or a pattern such as users_{n}")
+        )
+        self.kind = self._top.add(
+            "Kind", Choice(values={form.title: kind for kind, form in KIND_FORMS.items()})
+        )
+        self.forms = {kind: form() for kind, form in KIND_FORMS.items()}
+        self.name = rest.add("Name", Text())
+        self.reconcile = rest.add("Reconcile", Text(placeholder="Never; or every 24h, for example"))
+        self.leave_out = rest.add("", Switch("Leave out documents with deleted: true"))
+        self.sampled = text_table(
+            "Sampled fields", {"Field": 130, "Type": 84, ">In": 60, "Example": 0}
+        )
+        self.use = Button("Use this field", self._use, "new")
+        self.entries = text_table("Entries", {"_id": 130, "Entries": 0})
+        self.yaml = Pane("YAML")
+        self.note = Banner()
+        self.apply = Button("Apply…", self._apply, role="primary")
+        self.sampled.activated.connect(self._use)
+        self.sampled.picked.connect(lambda: self.use.setEnabled(self.sampled.current is not None))
+        for form in (self._top, rest, *self.forms.values()):
+            form.changed.connect(self._changed)
+        self.database.changed.connect(self._offer_collections)
+        self.collection.changed.connect(
+            lambda: self._sampling.attempt(self._sample(), self.note.say_error, after=0.2)
+        )
+        left = frame(
+            column(
+                scrolling(
+                    column(
+                        self._top,
+                        rule(),
+                        *self.forms.values(),
+                        rule(),
+                        rest,
+                        STRETCH,
+                        gap=PAD,
+                        margin=WIDE,
+                    )
+                )
+            )
+        )
+        left.setMinimumWidth(470)
+        fields = frame(
+            column(
+                row(Label("Sampled fields", "strong"), STRETCH, self.use, margin=(PAD, GAP)),
+                self.sampled,
+                gap=0,
+            )
+        )
+        result = frame(column(tabs("Preview", {"Entries": self.entries, "YAML": self.yaml})))
+        right = split("editor-preview", fields, result, (1, 1), down=True)
+        cancel = Button("Cancel", lambda: actions.wanted.emit("Indexes", None))
+        self.setLayout(
+            column(
+                self.title,
+                (split("editor", left, right, (1, 1)), 1),
+                self.note,
+                row(STRETCH, cancel, self.apply),
+                gap=PAD,
+            )
+        )
+
+    def reveal(self, subject: object) -> None:
+        self._editing = index = subject if isinstance(subject, IndexStatus) else None
+        self.title.setText(f"Edit {index.name}" if index else "New index")
+        databases = self.link.status.databases if self.link.status else []
+        self.database.offer({"Every database": None} | {name: name for name in databases})
+        self._top.reveal(self.database, len(databases) > 1)
+        self._put({})
+        self.sampled.present([], "Choose a collection to see its fields.")
+        self.use.setEnabled(False)
+        self.collection.setFocus()
+        self._loading.attempt(self._load(), self.note.say_error)
+
+    async def _load(self) -> None:
+        if index := self._editing:
+            self._put((await self.link.client.templates()).get((index.database, index.name), {}))
+        self._collections = await self.link.client.collections()
+        self._offer_collections()
+        await self._sample()
+
+    def _put(self, template: Body) -> None:
+        kind = template.get("kind", "ordered")
+        self.database.put(template.get("database"))
+        self.collection.put(template.get("collectionPattern"))
+        self.kind.put(kind)
+        self.name.put(template.get("name"))
+        self.reconcile.put(template.get("reconcileEvery"))
+        self.leave_out.put(not template.get("includeDeleted", True))
+        for each, form in self.forms.items():
+            form.put(template if each == kind else {})
+        self._changed()
+
+    def template(self) -> Body:
+        kind = self.kind.get()
+        own = self.forms[kind].get()
+        fields = "_".join(each["field"] for each in own.get("fields", [])[:2])
+        suggested = as_name(
+            f"{self.collection.get()} {f'by {fields}' if kind in ('ordered', 'routing') else kind}"
+        )
+        self.name.setPlaceholderText(suggested if self.collection.get() else "")
+        optional = {"database": self.database.get(), "reconcileEvery": self.reconcile.get()}
+        return (
+            {"name": self.name.get() or suggested}
+            | ({} if kind == "ordered" else {"kind": kind})
+            | {"collectionPattern": self.collection.get()}
+            | {key: value for key, value in optional.items() if value}
+            | ({"includeDeleted": False} if self.leave_out.get() else {})
+            | own
+        )
+
+    def _request(self) -> Body:
+        index = self._editing
+        database = index.database if index else self.database.get()
+        return {"template": self.template(), "replaces": index and index.name, "database": database}
+
+    def _here(self) -> list[Body]:
+        chosen = self.database.get()
+        return [
+            c for c in self._collections if chosen in (None, c["database"]) and not c["obstacle"]
+        ]
+
+    def _offer_collections(self) -> None:
+        self.collection.offer(sorted({each["name"] for each in self._here()}))
+
+    async def _sample(self) -> None:
+        try:
+            pattern = compile_pattern(self.collection.get())
+        except ValueError:
+            return  # the preview says what is wrong with it
+        found = next((each for each in self._here() if pattern.matches(each["name"])), None)
+        fields = (
+            (await self.link.client.fields(found["database"], found["name"]))["fields"]
+            if found
+            else []
+        )
+        rows = [
+            (f["field"], ", ".join(f["types"]), f"{f['share']:.0%}", f["example"]) for f in fields
+        ]
+        self.sampled.present(
+            rows, "It has no documents yet." if found else "No collection matches yet."
+        )
+        for form in self.forms.values():
+            form.offer([each["field"] for each in fields])
+
+    def _use(self) -> None:
+        if picked := self.sampled.current:
+            self.forms[self.kind.get()].use(picked[0])
+
+    def _changed(self) -> None:
+        for kind, form in self.forms.items():
+            form.setVisible(kind == self.kind.get())
+        template, self._tried = self.template(), None
+        self.apply.setEnabled(False)
+        self.yaml.present(to_yaml([template]))
+        if template["collectionPattern"] and (template.get("fields") or template.get("levels")):
+            self._trying.attempt(self._try(), self._refused, after=0.25)
+        else:
+            self._trying.cancel()
+            self.note.hide()
+            self.entries.present([], "Choose a collection and a field to see the entries.")
+
+    async def _try(self) -> None:
+        self._tried = tried = await self.link.client.try_template(self._request())
+        self.entries.present(
+            [
+                (formats.value(s["id"]), s.get("deadLetter") or formats.entries(s["entries"]))
+                for s in tried["samples"]
+            ],
+            "There are no documents to try it on yet.",
+        )
+        size = (
+            f"about {formats.counted(tried['documents'], 'document')} in "
+            f"{formats.counted(tried['collections'], 'collection')}"
+        )
+        if not tried["rebuilds"]:
+            self.note.say("good", "Nothing that is stored changes, so this needs no rebuild.")
+        elif tried["samples"] and not any(each.get("entries") for each in tried["samples"]):
+            self.note.say("warn", f"It covers {size}, but none of those tried gives an entry.")
+        else:
+            self.note.say("good" if tried["collections"] else "warn", f"It covers {size}.")
+        self.apply.setEnabled(self.link.writable)
+
+    def _refused(self, error: DeskError) -> None:
+        """The place in the file means nothing here."""
+        self.note.say(
+            "bad", re.sub(r"(?m)^.*?:\d+: (templates\[\d+\]\.?)?", "", str(error)).strip()
+        )
+        self.entries.present([], "There is no preview until the template is valid.")
+
+    def _apply(self) -> None:
+        request, tried = self._request(), self._tried
+
+        def done() -> None:
+            self.link.refresh()
+            self.operations.wanted.emit(
+                "Indexes", (request["database"], request["template"]["name"])
+            )
+
+        async def save() -> None:
+            await self.link.client.save_template(request)
+            done()
+
+        if tried and tried["rebuilds"]:
+            dialog = ApplyDialog(self, self.link, request, tried["documents"])
+            dialog.accepted.connect(done)
+            dialog.open()
+        elif tried:
+            self._loading.attempt(save(), self._refused)

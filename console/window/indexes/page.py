@@ -1,0 +1,256 @@
+"""The list of indexes, and everything about the one that is picked."""
+
+from PySide6.QtWidgets import QStackedWidget
+
+from console import formats
+from console.window.actions import Actions
+from console.window.indexes import tables
+from console.window.jobs.examples import Examples
+from console.window.link import Link
+from console.window.overview.index_table import IndexRow, key_of, rows_of
+from console.window.page import Page
+from console.window.theme import GAP, PAD, WIDE, tone_of
+from console.window.widgets.banner import Banner
+from console.window.widgets.basic import (
+    STRETCH,
+    Button,
+    Glyph,
+    Label,
+    Line,
+    column,
+    frame,
+    holding,
+    row,
+    rule,
+    split,
+    tabs,
+)
+from console.window.widgets.forms import Facts, Pane
+from console.window.widgets.rows import Column
+from console.window.widgets.table import Table
+from engine.config.editing import to_yaml
+from engine.contract.status import IndexDetail, IndexStatus
+
+
+class IndexesPage(Page):
+    def __init__(self, link: Link, actions: Actions) -> None:
+        super().__init__(link, actions)
+        self._shown: tuple[str, str] | None = None
+        self._wanted: tuple[str | None, str] | None = None
+        self._rate: float | None = None
+        names: list[Column[IndexRow]] = [
+            Column(
+                "Index",
+                lambda each: each.title,
+                tone=lambda each: tone_of(each.shard.status),
+                tip=lambda each: f"{each.title}: {each.shard.status}",
+            )
+        ]
+        self.table = Table("Indexes", names, lambda each: key_of(each.shard), "No indexes yet.")
+        self.table.picked.connect(self._picked)
+        self.buttons = {
+            name: actions.button(name)
+            for name in ("verify", "rollback", "edit", "persist", "full", "retry", "new")
+        }
+        self.buttons["rebuild"] = actions.button("rebuild", "primary")
+        self._glyph, self.title, self.subtitle = (
+            Glyph("quiet"),
+            Line(role="title"),
+            Line(role="muted"),
+        )
+        self.note = Banner()
+        self.facts, self.figures = Facts(across=4), Facts(across=4)
+        self.generations, self.outlets = tables.generations(), tables.outlets()
+        self.dirtiest, self.dead_letters = tables.dirtiest(), tables.dead_letters()
+        self.verdict, self.examples = Label(wrap=True), Examples(actions)
+        self.template = Pane("Template")
+        self.trace = Button("Trace", self._trace, "trace")
+        self.dead_letters.activated.connect(self._trace)
+        self.dead_letters.picked.connect(
+            lambda: self.trace.setEnabled(self.dead_letters.current is not None)
+        )
+        self.trace.setEnabled(False)
+        self.unpublished = Label(role="muted", wrap=True)
+        self._lay_out()
+        self.setFocusProxy(self.table)
+
+    def _lay_out(self) -> None:
+        buttons = self.buttons
+        tools = row(buttons["persist"], buttons["full"], STRETCH)
+        self._published = holding(
+            column(
+                column(self.figures, tools, gap=PAD, margin=PAD),
+                rule(),
+                self.outlets,
+                (self.dirtiest, 1),
+                gap=0,
+            )
+        )
+        self._unpublished = holding(column(self.unpublished, STRETCH, margin=PAD))
+        self.tabs = tabs(
+            "Parts of the index",
+            {
+                "Generations": self.generations,
+                "Publishing": holding(column(self._published, self._unpublished, gap=0)),
+                "Dead letters": holding(
+                    column(
+                        row(self.trace, buttons["retry"], STRETCH, margin=(PAD, GAP)),
+                        self.dead_letters,
+                        gap=0,
+                    )
+                ),
+                "Last verify": holding(
+                    column(column(self.verdict, margin=PAD), (self.examples, 1), gap=0)
+                ),
+                "Template": self.template,
+            },
+        )
+        more = self.operations.more("replay", "persist", "full", "retry", "remove")
+        main = (buttons[name] for name in ("rebuild", "verify", "rollback", "edit"))
+        heading = column(row(self._glyph, self.title, STRETCH), self.subtitle, gap=2)
+        top = frame(
+            column(
+                heading,
+                self.note,
+                self.facts,
+                row(*main, more, STRETCH),
+                gap=PAD,
+                margin=(WIDE, PAD),
+            )
+        )
+        about = Label(
+            "An index is made from a template: a collection, and the fields to index.", "muted"
+        )
+        self._right = QStackedWidget()
+        self._right.addWidget(frame(column(STRETCH, row(STRETCH, about, STRETCH), STRETCH)))
+        self._right.addWidget(holding(column(top, (frame(column(self.tabs)), 1), gap=PAD)))
+        left = frame(column(row(buttons["new"], margin=GAP), (self.table, 1), gap=0))
+        left.setMinimumWidth(200)
+        self.setLayout(column(split("indexes", left, self._right, (1, 4))))
+
+    def reveal(self, subject: object) -> None:
+        if isinstance(subject, IndexStatus):
+            self.table.pick(key_of(subject))
+            self.tabs.setCurrentIndex(2 if subject.dead_letters else 0)
+        elif isinstance(subject, tuple):  # one that was just saved, and may not be listed yet
+            self._wanted = subject
+        self.table.setFocus()
+
+    def present(self) -> None:
+        if status := self.link.status:
+            self.table.present(rows_of(status))
+            for index in status.indexes:
+                if self._wanted in (key_of(index), (None, index.name)):
+                    self._wanted = None
+                    self.table.pick(key_of(index))
+            self.table.pick_first_if_none()
+        self.facts.setEnabled(self.link.live)
+        self.figures.setEnabled(self.link.live)
+        self._picked()
+
+    def _picked(self) -> None:
+        current = self.table.current
+        self._right.setCurrentIndex(current is not None)
+        if self.isVisible():
+            self.operations.aim_at(current.shard if current else None)
+        if current is None:
+            return
+        if self._shown != key_of(current.shard):
+            self._shown, self._rate = key_of(current.shard), None
+            for table in (self.generations, self.outlets, self.dirtiest, self.dead_letters):
+                table.clear()
+            self.refetch()
+        self._show_status(current)
+
+    def _show_status(self, current: IndexRow) -> None:
+        index, job = current.shard, current.job
+        tone = tone_of(index.status)
+        self._glyph.show_icon(tone, tone)
+        self.title.setText(index.name)
+        self.subtitle.setText(
+            f"{index.status} · {index.kind} index of {index.database}.{index.collection_pattern}"
+        )
+        problem = index.publishing.reason if index.publishing else None
+        doing = job and f"{job.type.capitalize()}: {formats.job_detail(job)}"
+        if text := " ".join(filter(None, (index.reason, index.warning, problem))) or doing:
+            details = ("Show the job", lambda: self.operations.wanted.emit("Jobs", job))
+            self.note.say(
+                "busy" if job else "warn" if tone == "good" else tone,
+                doing or text,
+                details if job else None,
+            )
+        else:
+            self.note.hide()
+        self.facts.present(
+            {
+                "Documents": formats.count(index.documents),
+                "On disk": formats.size(index.disk_bytes),
+                "Lag": formats.duration(index.lag_seconds) if index.generation else formats.NOTHING,
+                "Events behind": formats.count(index.lag_events),
+                "Generation": formats.count(index.generation),
+                "Changes": formats.NOTHING
+                if self._rate is None
+                else f"{formats.count(self._rate)}/s",
+                "Searches": formats.count(index.searches),
+                "Dead letters": formats.count(index.dead_letters),
+            }
+        )
+        self._show_publishing(index)
+
+    def _show_publishing(self, index: IndexStatus) -> None:
+        figures, status = index.publishing, self.link.status
+        self._published.setVisible(figures is not None)
+        self._unpublished.setVisible(figures is None)
+        if figures is None:
+            off = "Publishing is off, so nothing is written to MongoDB. Turn it on in Settings."
+            other = f"This {index.kind} index is searched through the engine, and is not published."
+            self.unpublished.setText(
+                other
+                if status and status.publishing and index.generation
+                else off
+                if status and not status.publishing
+                else "It has no generation yet."
+            )
+            return
+        self.figures.present(
+            {
+                "State": figures.state,
+                "Dirty": f"{formats.count(figures.dirty)} of {formats.count(figures.terms)}",
+                "Oldest mark": formats.duration(figures.oldest_mark_seconds or 0),
+                "Chunks per term": f"{figures.chunks_per_term or 0:.2f}",
+                "Lease": figures.holder or formats.NOTHING,
+                "Rows persisted": formats.count(figures.persisted),
+                "Rows failed": formats.count(figures.failed),
+                "Last flush": formats.milliseconds(figures.flush_seconds),
+            }
+        )
+
+    async def fetch(self) -> None:
+        if current := self.table.current:
+            client, index = self.link.client, current.shard
+            detail = await client.index(index.name, index.database)
+            self.dead_letters.present(
+                await client.dead_letters(index.name, index.database) if index.dead_letters else []
+            )
+            self._show_detail(detail)
+
+    def _show_detail(self, detail: IndexDetail) -> None:
+        self._rate = detail.changes_per_second
+        self.generations.present(detail.generations)
+        self.outlets.present(detail.outlets)
+        self.outlets.fit(min(len(detail.outlets), 3))
+        self.dirtiest.present(detail.dirtiest)
+        self.template.present(to_yaml([detail.template]))
+        job = detail.last_verify
+        self.verdict.setText(
+            f"{formats.moment(job.finished_at)}, by {job.by}: {formats.job_outcome(job)}"
+            if job
+            else "It has never been verified."
+        )
+        self.examples.show_job(job)
+
+    def _trace(self) -> None:
+        if (letter := self.dead_letters.current) is not None:
+            self.operations.wanted.emit(
+                "Events", (letter["database"], letter["collection"], letter["id"])
+            )

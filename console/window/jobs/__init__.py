@@ -1,0 +1,1 @@
+"""The Jobs page: the queue, the history, and the controls of one job."""

@@ -1,0 +1,162 @@
+"""One job: where it stands, its controls, and what came of it."""
+
+import time
+from bisect import bisect_left
+
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import QFrame, QProgressBar, QSlider
+
+from console import formats
+from console.window.actions import Actions
+from console.window.jobs.examples import Examples
+from console.window.link import Link
+from console.window.theme import GAP, PAD, WIDE, job_tone
+from console.window.widgets.basic import Button, Glyph, Label, Line, column, holding, row
+from console.window.widgets.inputs import Number
+from engine.contract import extjson
+from engine.contract.jobs import JobView
+
+_RATES = (
+    10,
+    20,
+    50,
+    100,
+    200,
+    500,
+    1000,
+    2000,
+    5000,
+    10_000,
+    20_000,
+    50_000,
+    100_000,
+)  # then no limit
+_HANDS_OFF = 2.0  # after the operator moves the rate, the engine's older figure must not undo it
+
+
+class JobDetail(QFrame):
+    def __init__(self, link: Link, actions: Actions) -> None:
+        super().__init__()
+        self.setProperty("role", "card")
+        self._link = link
+        self._actions = actions
+        self._job: JobView | None = None
+        self._touched = float("-inf")
+        self._glyph, self.title, self.origin = (
+            Glyph("quiet"),
+            Line(role="strong"),
+            Line(role="caption"),
+        )
+        self.standing, self.why = Label(wrap=True), Label(role="muted", wrap=True)
+        self.bar = QProgressBar(textVisible=False, maximum=1000)
+        self.bar.setAccessibleName("Progress")
+        self.pause = Button("Pause", self._toggle_pause, "pause")
+        self.cancel = Button("Cancel", lambda: self._steer("cancel"), "cancel")
+        self.swap = Button("Swap…", lambda: self._steer("swap"), "swap", "primary")
+        self.repair = Button(
+            "Repair…", lambda: actions.open("verify", repair=True), "verify", "primary"
+        )
+        self.rollback = actions.button("rollback")
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider.setRange(0, len(_RATES))
+        self.slider.setPageStep(2)
+        self.slider.setAccessibleName("Rate")
+        self.slider.valueChanged.connect(
+            lambda at: self.rate.put(_RATES[at] if at < len(_RATES) else 0)
+        )
+        self.rate: Number = Number("documents/s", zero="No limit")
+        self.rate.setAccessibleName("Documents a second")
+        self.rate.setKeyboardTracking(False)  # or typing 5000 would pass through 5
+        self.rate.setFixedWidth(176)
+        self.rate.changed.connect(self._rate_changed)
+        self._throttle = holding(row(Label("Read at most"), (self.slider, 1), self.rate, gap=PAD))
+        self.examples = Examples(actions)
+        buttons = (self.swap, self.repair, self.rollback, self.pause, self.cancel)
+        heading = row(self._glyph, (column(self.title, self.origin, gap=0), 1), *buttons)
+        top = column(
+            heading, self.bar, self.standing, self.why, self._throttle, gap=GAP, margin=(WIDE, PAD)
+        )
+        self.setLayout(column(top, (self.examples, 1), gap=0))
+        self.present(None)
+
+    def present(self, job: JobView | None) -> None:
+        if job is None or self._job is None or job.id != self._job.id:
+            self._touched = float("-inf")
+        self._job = job
+        held = job is not None and job.state == "held"
+        active = job is not None and not job.finished and not held
+        shown = {
+            self.pause: active,
+            self.cancel: active or held,
+            self.swap: held,
+            self.repair: bool(job and job.drift),
+            self._throttle: active and job is not None and job.qps_limit is not None,
+        }
+        for control, visible in shown.items():
+            control.setVisible(visible)
+            control.setEnabled(self._link.writable)
+        self.bar.setVisible(active)
+        swapped = (
+            job is not None and job.type in ("rebuild", "rollback") and job.state == "succeeded"
+        )
+        self.rollback.setVisible(swapped and self.rollback.isEnabled())
+        self.examples.show_job(job)
+        tone = job_tone(job) if job else "quiet"
+        self._glyph.show_icon(tone, tone)
+        if job is None:
+            self.title.setText("No job is picked")
+            for label in (self.origin, self.standing, self.why):
+                label.setText("")
+            return
+        self.title.setText(f"{formats.job_title(job)}: {job.state}")
+        self.origin.setText(_origin(job))
+        self.standing.setText(
+            formats.job_progress(job).capitalize() if active else formats.job_outcome(job)
+        )
+        self.why.setText(job.waiting or job.cause or " ")
+        self.why.setVisible(active or bool(job.cause))
+        self.bar.setValue(int((job.fraction or 0) * 1000))
+        self.pause.relabel(*(("Resume", "resume") if job.state == "paused" else ("Pause", "pause")))
+        self.cancel.relabel("Discard…" if held else "Cancel", "cancel")
+        if time.monotonic() - self._touched > _HANDS_OFF and not self.rate.hasFocus():
+            with QSignalBlocker(self.rate):
+                self.rate.put(job.qps_limit)
+            self._place_slider()
+
+    def _place_slider(self) -> None:
+        with QSignalBlocker(self.slider):
+            rate = self.rate.get()
+            self.slider.setValue(
+                min(bisect_left(_RATES, rate), len(_RATES) - 1) if rate else len(_RATES)
+            )
+
+    def _rate_changed(self) -> None:
+        self._touched = time.monotonic()
+        self._place_slider()
+        if self._job:
+            self._actions.set_rate(self._job, self.rate.get())
+
+    def _toggle_pause(self) -> None:
+        self._steer("resume" if self._job and self._job.state == "paused" else "pause")
+
+    def _steer(self, action: str) -> None:
+        if self._job:
+            self._actions.steer(self._job, action)
+
+
+def _origin(job: JobView) -> str:
+    parts = [f"By {job.by} at {formats.moment(job.created_at)}"]
+    if job.started_at and job.finished_at:
+        parts.append(
+            f"took {formats.milliseconds((job.finished_at - job.started_at).total_seconds())}"
+        )
+    if job.attempt > 1:
+        parts.append(f"attempt {job.attempt}")
+    if job.merged:
+        parts.append(f"stands for {job.merged + 1} requests")
+    parts += [
+        name if value is True else f"{name} {extjson.readable(value)}"
+        for name, value in job.options.items()
+        if value not in (False, None) and name != "qpsLimit"
+    ]
+    return " · ".join(parts)

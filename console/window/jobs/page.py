@@ -1,0 +1,113 @@
+"""Every job, newest first, and every operator's action."""
+
+from console import formats
+from console.window.actions import Actions
+from console.window.jobs.detail import JobDetail
+from console.window.link import Link
+from console.window.page import Page
+from console.window.theme import PAD, job_tone
+from console.window.widgets.basic import Line, column, frame, holding, row, split, tabs
+from console.window.widgets.rows import Column
+from console.window.widgets.table import Table
+from engine.contract import extjson
+from engine.contract.jobs import ENGINE, Action, JobView
+from engine.contract.status import IndexStatus
+
+_JOBS: list[Column[JobView]] = [
+    Column("Job", formats.job_title, width=240),
+    Column("State", lambda job: "differs" if job.drift else job.state, width=120, tone=job_tone),
+    Column(
+        "Phase",
+        lambda job: "" if job.finished else job.phase,
+        width=120,
+        progress=lambda job: job.fraction if job.state in ("running", "paused") else None,
+    ),
+    Column("Detail", formats.job_detail),
+    Column("By", lambda job: job.by, width=110),
+    Column("Created", lambda job: job.created_at, formats.moment, 96, numeric=True),
+]
+_ACTIONS: list[Column[Action]] = [
+    Column("When", lambda each: each.time, formats.moment, 136),
+    Column("Who", lambda each: each.by, width=150),
+    Column("Action", lambda each: f"{each.action} {each.subject}"),
+    Column("Options", lambda each: extjson.readable(each.options) if each.options else ""),
+    Column("Outcome", lambda each: each.outcome, width=150),
+]
+
+
+class JobsPage(Page):
+    def __init__(self, link: Link, actions: Actions) -> None:
+        super().__init__(link, actions)
+        self._history: list[JobView] = []
+        self._seen: object = None
+        self._newest: str | None = None
+        self.table = Table("Jobs", _JOBS, lambda job: job.id, "No job has run yet.")
+        self.record = Table(
+            "Actions", _ACTIONS, lambda each: each.time, "No operator has done anything yet."
+        )
+        self.detail = JobDetail(link, actions)
+        self.summary = Line(role="caption")
+        self.tabs = tabs("Jobs or actions", {"Jobs": self.table, "Operator actions": self.record})
+        self.tabs.setCornerWidget(holding(row(self.summary, margin=(PAD, 8))))
+        self.tabs.currentChanged.connect(lambda: self.refetch())
+        self.table.picked.connect(self._picked)
+        self.setLayout(
+            column(split("jobs", frame(column(self.tabs)), self.detail, (1, 1), down=True))
+        )
+        self.setFocusProxy(self.table)
+
+    def reveal(self, subject: object) -> None:
+        active = self.link.status.active_jobs if self.link.status else []
+        name = subject.name if isinstance(subject, IndexStatus) else None
+        mine = [job for job in active if name in (None, job.index)]
+        job = (
+            subject
+            if isinstance(subject, JobView)
+            else next((j for j in mine if j.state == "held"), next(iter(mine), None))
+        )
+        if job:
+            self._history = [job, *(each for each in self._history if each.id != job.id)]
+            self.present()
+            self.table.pick(job.id)
+            self.tabs.setCurrentIndex(0)
+        self.table.setFocus()
+
+    def present(self) -> None:
+        if (status := self.link.status) is None:
+            return
+        jobs = {job.id: job for job in (*self._history, *status.active_jobs)}
+        if jobs or self._seen:
+            self.table.present(sorted(jobs.values(), key=lambda job: job.created_at, reverse=True))
+        newest = self.table.rows.all[0] if jobs else None
+        if (
+            newest and newest.id != self._newest
+        ):  # a job that an operator has just started is of interest
+            if newest.by != ENGINE and not self.detail.rate.hasFocus():
+                self.table.pick(newest.id)
+            self._newest = newest.id
+        self.table.pick_first_if_none()
+        queue = status.queue
+        mean = queue.mean_processing_seconds
+        timing = f" · {formats.milliseconds(mean)} each, on average" if mean else ""
+        self.summary.setText(f"{queue.running} running · {queue.depth} waiting{timing}")
+        self.summary.setFixedWidth(self.summary.sizeHint().width())
+        self.detail.setEnabled(self.link.live)
+        self._picked()
+
+    async def fetch(self) -> None:
+        client, status = self.link.client, self.link.status
+        seen = status and (
+            status.queue.last_processing_seconds,
+            [job.id for job in status.active_jobs],
+        )
+        if seen != self._seen:
+            self._history, self._seen = await client.jobs(200), seen
+            self.present()
+        if self.record.isVisible():
+            self.record.present(await client.actions())
+
+    def _picked(self) -> None:
+        job = self.table.current
+        if self.isVisible():
+            self.operations.aim_at_named(job.index if job else None, job.database if job else None)
+        self.detail.present(job)

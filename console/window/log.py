@@ -1,0 +1,103 @@
+"""The Log page."""
+
+from datetime import datetime
+from pathlib import Path
+
+from PySide6.QtGui import QGuiApplication
+from PySide6.QtWidgets import QFileDialog
+
+from console import formats
+from console.bundle import write_bundle
+from console.window.actions import Actions
+from console.window.link import Link
+from console.window.page import Page
+from console.window.tasks import Slot
+from console.window.theme import GAP, PAD, tone_of
+from console.window.widgets.basic import STRETCH, Button, column, frame, row, rule
+from console.window.widgets.forms import Pane
+from console.window.widgets.inputs import Choice, Text, choose_file
+from console.window.widgets.rows import Column
+from console.window.widgets.table import Table
+from engine.contract.status import LogLine
+
+_KEPT = 5000
+_LEVELS = {
+    "Everything": ("info", "warning", "error"),
+    "Warnings and errors": ("warning", "error"),
+    "Errors": ("error",),
+}
+_COLUMNS: list[Column[LogLine]] = [
+    Column("Time", lambda line: line.time, formats.moment, 136),
+    Column("Level", lambda line: line.level, width=110, tone=lambda line: tone_of(line.level)),
+    Column("Message", lambda line: line.message),
+]
+
+
+class LogPage(Page):
+    def __init__(self, link: Link, actions: Actions) -> None:
+        super().__init__(link, actions)
+        self._lines: list[LogLine] = []  # newest first
+        self._after = 0
+        self._source: object = None
+        self._saving = Slot(self)
+        self.level = Choice("Levels", _LEVELS)
+        self.level.setFixedWidth(180)
+        self.level.changed.connect(self._show)
+        self.filter = Text("Filter the log", "Filter")
+        self.table = Table(
+            "Log",
+            _COLUMNS,
+            lambda line: (line.time, line.number),
+            "Nothing has been logged at this level.",
+        )
+        self.filter.textChanged.connect(self.table.rows.set_filter)
+        self.whole = Pane("The whole message", "Pick a line to read all of it.")
+        self.whole.setFixedHeight(72)
+        self.table.picked.connect(
+            lambda: self.whole.present(line.message if (line := self.table.current) else "")
+        )
+        self.copy = Button("Copy", self._copy, "copy")
+        self.bundle = Button("Save a support bundle…", self._choose_file)
+        self.bundle.setToolTip(
+            "Status, settings, templates, jobs and log; no secrets and no documents"
+        )
+        tools = row(
+            self.level, (self.filter, 1), STRETCH, self.copy, self.bundle, margin=(PAD, GAP)
+        )
+        self.setLayout(column(frame(column(tools, (self.table, 1), rule(), self.whole, gap=0))))
+
+    def present(self) -> None:
+        self.bundle.setEnabled(self.link.live)
+
+    async def fetch(self) -> None:
+        client = self.link.client
+        if client is not self._source:  # a new engine numbers its lines from 1
+            self._source, self._after = client, 0
+        fresh = await client.log(self._after)
+        if fresh or not self._after:
+            known = {(line.time, line.number) for line in self._lines} if not self._after else set()
+            self._after = fresh[-1].number if fresh else 0
+            self._lines = (
+                [line for line in reversed(fresh) if (line.time, line.number) not in known]
+                + self._lines
+            )[:_KEPT]
+            self._show()
+
+    def save_bundle(self, path: str) -> None:
+        async def save() -> None:
+            await write_bundle(self.link.client, Path(path))
+            self.operations.said.emit("good", f"The support bundle is in {path}.")
+
+        self._saving.attempt(save(), lambda error: self.operations.said.emit("bad", str(error)))
+
+    def _show(self) -> None:
+        self.table.present([line for line in self._lines if line.level in self.level.get()])
+
+    def _copy(self) -> None:
+        QGuiApplication.clipboard().setText(self.table.as_text(self.table.rows.shown))
+
+    def _choose_file(self) -> None:
+        name = f"indexdesk-support-{datetime.now().astimezone():%Y%m%d-%H%M}.zip"
+        choose_file(
+            self, "Save a support bundle", QFileDialog.FileMode.AnyFile, self.save_bundle, name
+        )

@@ -1,0 +1,77 @@
+"""The menus, which reach every page and action of the open workspace."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from PySide6.QtGui import QAction, QActionGroup, QKeySequence
+from PySide6.QtWidgets import QMenu, QMenuBar
+
+from console.demo.troubles import TROUBLES
+from console.window.desk import PAGES, Desk
+from console.window.theme import MODES, theme
+
+_FILE = {
+    "connect": ("&Connect to MongoDB…", "Ctrl+Shift+N"),
+    "attach": ("&Attach to an engine…", ""),
+    "open": ("&Open a workspace…", "Ctrl+O"),
+    "demo": ("Try the &demo", ""),
+    "close": ("C&lose the workspace", "Ctrl+W"),
+    "quit": ("&Quit", "Ctrl+Q"),
+}
+
+
+class Menus:
+    def __init__(
+        self,
+        bar: QMenuBar,
+        ways: Mapping[str, Callable[[], object]],
+        cause: Callable[[str], object],
+    ) -> None:
+        self.ways = ways
+        file = bar.addMenu("&File")
+        for name, (text, keys) in _FILE.items():
+            if name == "close":
+                file.addSeparator()
+            _add(file, text, ways[name], keys)
+        self._view, self._index = bar.addMenu("&View"), bar.addMenu("&Index")
+        self._desk: Desk | None = None
+        self._pages = [
+            _add(self._view, title, partial(self._go_to, title), f"Ctrl+{number}")
+            for number, title in enumerate(PAGES, 1)
+        ]
+        self._pages.append(
+            _add(self._view, "&Trace a document…", partial(self._go_to, "Events", ()), "Ctrl+T")
+        )
+        self._view.addSeparator()
+        looks = QActionGroup(bar)
+        for text, mode in MODES.items():
+            action = looks.addAction(_add(self._view, text, partial(theme().use, mode)))
+            action.setCheckable(True)
+            self._view.aboutToShow.connect(lambda a=action, m=mode: a.setChecked(theme().mode == m))
+        self.demo = bar.addMenu("&Demo")
+        self.troubles = {
+            name: _add(self.demo, text, partial(cause, name)) for name, text in TROUBLES.items()
+        }
+
+    def show_for(self, desk: Desk | None, *, demo: bool) -> None:
+        self._desk = desk
+        self._index.clear()
+        self._index.setEnabled(desk is not None)
+        for name, action in desk.operations.by_name.items() if desk else ():
+            if name in ("rebuild", "persist", "remove", "cleanup"):
+                self._index.addSeparator()
+            self._index.addAction(action)
+        for action in self._pages:
+            action.setEnabled(desk is not None)
+        self.demo.menuAction().setVisible(demo)
+
+    def _go_to(self, title: str, subject: object = None) -> None:
+        if self._desk:
+            self._desk.go_to(title, subject)
+
+
+def _add(menu: QMenu, text: str, chosen: Callable[[], object], keys: str = "") -> QAction:
+    action = menu.addAction(text)
+    action.setShortcut(QKeySequence(keys))
+    action.triggered.connect(lambda: chosen())
+    return action

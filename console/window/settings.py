@@ -1,0 +1,191 @@
+"""The Settings page. The engine writes what is applied here into indexdesk.yaml."""
+
+import re
+from typing import Any
+
+from console.client import Body
+from console.window.actions import Actions
+from console.window.link import Link
+from console.window.page import Page
+from console.window.tasks import Slot
+from console.window.theme import GAP, MODES, PAD, WIDE, theme
+from console.window.widgets.banner import Banner
+from console.window.widgets.basic import (
+    STRETCH,
+    Button,
+    Label,
+    column,
+    frame,
+    holding,
+    row,
+    scrolling,
+)
+from console.window.widgets.forms import Form
+from console.window.widgets.inputs import Choice, Control, Number, Switch, Text
+from engine.errors import DeskError
+
+_Field = tuple[str, str, Control, str]  # the dotted key, a caption, the control and a hint
+
+
+def _sections() -> dict[str, list[_Field]]:
+    environments = Choice(values=["development", "staging", "production"], free=True).hint("None")
+    return {
+        "Workspace": [
+            (
+                "environment",
+                "Environment",
+                environments,
+                "In production, destructive actions ask for a name.",
+            ),
+            (
+                "readOnly",
+                "",
+                Switch("Read-only"),
+                "The engine refuses jobs and edits. Indexing goes on.",
+            ),
+        ],
+        "Publishing": [
+            (
+                "publish.database",
+                "To database",
+                Text(placeholder="Off: nothing is written to MongoDB"),
+                "",
+            ),
+            ("publish.interval", "Every", Text(placeholder="1s"), ""),
+        ],
+        "Lag": [
+            ("lag.softWarnSeconds", "Lagging after", Number("s", 1), ""),
+            (
+                "lag.hardRebuildSeconds",
+                "Stop answering after",
+                Number("s", 1),
+                "It is then rebuilt only if that beats catching up.",
+            ),
+            ("lag.headroomWarnSeconds", "Oplog warning below", Number("s"), ""),
+        ],
+        "Rebuilds": [
+            ("rebuild.qpsLimit", "Read at most", Number("documents/s", zero="No limit"), ""),
+            ("rebuild.maxConcurrent", "At the same time", Number("", 1, 64), ""),
+            ("rebuild.keepPrevious", "Allow rollback for", Text(placeholder="1h"), ""),
+            (
+                "rebuild.maxReplicationLag",
+                "Slow down at a replication lag of",
+                Text(placeholder="10s"),
+                "",
+            ),
+            ("rebuild.minFreeDisk", "Keep free on disk", Text(placeholder="Up to 128 MiB"), ""),
+            ("rebuild.auto", "", Switch("Rebuild after a gap without asking"), ""),
+        ],
+        "Buffer": [
+            ("buffer.maxSize", "Size cap", Text(placeholder="5GiB"), ""),
+            ("cleaner.retention", "Keep events for", Text(placeholder="4h"), ""),
+        ],
+        "Maintenance": [
+            (
+                "maintenance.reconcileEvery",
+                "Verify and repair every",
+                Text(placeholder="Never"),
+                "",
+            ),
+            ("maintenance.retries", "Retry a failed job", Number("times", 0, 1000), ""),
+        ],
+    }
+
+
+class SettingsPage(Page):
+    def __init__(self, link: Link, actions: Actions) -> None:
+        super().__init__(link, actions)
+        self.controls: dict[str, Control] = {}
+        self._saved: dict[str, Any] = {}
+        self._loaded: Body | None = None
+        self._saving = Slot(self)
+        self.note = Banner()
+        self.apply = Button("Apply", self._apply, role="primary")
+        self.revert = Button("Revert", lambda: self._put(self._loaded or {}))
+        self.connection = Button(
+            "Connection…", lambda: actions.wanted.emit("Connect", None), "database"
+        )
+        self.look = Choice("Appearance", MODES)
+        self.look.changed.connect(lambda: theme().use(self.look.get()))
+        sides = [column(gap=PAD), column(gap=PAD)]
+        for at, (title, fields) in enumerate(_sections().items()):
+            form = Form(156)
+            for key, caption, control, hint in fields:
+                self.controls[key] = form.add(caption, control, hint)
+            form.changed.connect(self.present)
+            if title == "Workspace":
+                form.add("Appearance", self.look)
+                form.reveal(
+                    form.add("", holding(row(self.connection, STRETCH))), link.workspace is not None
+                )
+            sides[at // 3].addWidget(
+                frame(column(Label(title, "strong"), form, gap=GAP, margin=(WIDE, PAD)))
+            )
+        for side in sides:
+            side.addStretch(1)
+        content = holding(
+            column(
+                (scrolling(row(*((side, 1) for side in sides), gap=PAD)), 1),
+                self.note,
+                row(STRETCH, self.revert, self.apply),
+                gap=PAD,
+            )
+        )
+        content.setMaximumWidth(1200)
+        self.setLayout(row((content, 100), STRETCH, gap=0))
+
+    def present(self) -> None:
+        link, status = self.link, self.link.status
+        self.look.put(theme().mode)
+        for key, control in self.controls.items():
+            unlockable = key == "readOnly" and link.live and self._saved.get(key)
+            control.setEnabled(bool(self._saved) and bool(link.writable or unlockable))
+        edited = link.live and bool(self._patch())
+        self.apply.setEnabled(edited)
+        self.revert.setEnabled(edited)
+        if status and status.restart_needed and not edited:
+            restart = self.operations.by_name["restart"]
+            text = (
+                f"The change to {', '.join(status.restart_needed)} takes a restart of the engine."
+            )
+            self.note.say("warn", text, (restart.text(), restart.trigger))
+        elif not edited and self.note.property("tone") != "good":
+            self.note.hide()
+
+    async def fetch(self) -> None:
+        """An edit of the file shows here, unless the operator is in the middle of one."""
+        settings = await self.link.client.settings()
+        if settings != self._loaded and not self._patch():
+            self._put(settings)
+
+    def _put(self, settings: Body) -> None:
+        self._loaded = None
+        for key, control in self.controls.items():
+            section, _, name = key.rpartition(".")
+            control.put(((settings.get(section) or {}) if section else settings).get(name))
+        self._saved = {key: control.get() for key, control in self.controls.items()}
+        self._loaded = settings
+        self.present()
+
+    def _patch(self) -> Body:
+        patch: Body = {}
+        for key, control in self.controls.items() if self._loaded else ():
+            if (value := control.get()) != self._saved[key]:
+                section, _, name = key.rpartition(".")
+                (patch.setdefault(section, {}) if section else patch)[name] = (
+                    None if value == "" else value
+                )
+        if "publish" in patch and not self.controls["publish.database"].get():
+            patch["publish"] = None
+        return patch
+
+    def _apply(self) -> None:
+        async def save() -> None:
+            self._put(await self.link.client.settings(self._patch()))
+            self.note.say("good", "Saved.")
+            self.link.refresh()
+
+        self._saving.attempt(save(), self._refused)
+
+    def _refused(self, error: DeskError) -> None:
+        self.note.say("bad", re.sub(r"(?m)^.*?:\d+: indexer\.", "", str(error)))

@@ -1,0 +1,166 @@
+"""Making a workspace for a deployment, or correcting the connection of one."""
+
+import asyncio
+import re
+from collections.abc import Callable
+from itertools import count
+from pathlib import Path
+
+from PySide6.QtCore import QStandardPaths
+from PySide6.QtWidgets import QWidget
+
+from console.advice import Tone
+from console.profile import Profile
+from console.window.start.address import Address
+from console.window.tasks import Slot
+from console.window.theme import GAP, PAD, WIDE, tone_of
+from console.window.widgets.banner import Banner
+from console.window.widgets.basic import (
+    STRETCH,
+    Button,
+    Label,
+    column,
+    frame,
+    holding,
+    row,
+    rule,
+    scrolling,
+)
+from console.window.widgets.forms import Form
+from console.window.widgets.inputs import Choice, PathBox, Switch, Text
+from engine.config.workspace import Workspace
+from engine.errors import BadRequest, DeskError
+
+_BEFORE_A_TEST = (
+    "A test checks the connection, the right to read the change stream, how far back the oplog "
+    "reaches, and each database. It writes nothing."
+)
+
+
+class ConnectPage(QWidget):
+    def __init__(
+        self,
+        workspace: Workspace | None,
+        connected: Callable[[Workspace], object],
+        back: Callable[[], object],
+    ) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self._connected = connected
+        self._testing = Slot(self)
+        self.address = Address()
+        form = Form()
+        self.databases = form.add(
+            "Databases", Text(placeholder="app, shop"), "They are only ever read."
+        )
+        labels = ["development", "staging", "production"]
+        self.environment = form.add(
+            "Environment",
+            Choice(values=labels, free=True).hint("Optional"),
+            "In production, destructive actions ask for the index's name.",
+        )
+        self.publish = form.add("", Switch("Publish terms, counters and routes to MongoDB"))
+        self.publish_to = form.add("Publish to", Text(placeholder="indexdesk"))
+        self.publish.changed.connect(lambda: form.reveal(self.publish_to, self.publish.get()))
+        form.reveal(self.publish_to, False)
+        self.folder = form.add(
+            "Workspace folder", PathBox("workspace folder", "Chosen for you", folder=True)
+        )
+        form.reveal(self.folder, workspace is None)
+        self.results: list[Banner] = []
+        self._note = Label(_BEFORE_A_TEST, "muted", wrap=True)
+        self._results = column(gap=GAP)
+        self.back = Button("Back", back)
+        self.test = Button("Test", lambda: self._run(keep=False))
+        self.save = Button(
+            "Save and connect" if workspace else "Connect",
+            lambda: self._run(keep=True),
+            role="primary",
+        )
+        self.address.password.returnPressed.connect(self.save.click)
+        left = frame(
+            column(scrolling(column(self.address, rule(), form, STRETCH, gap=PAD, margin=WIDE)))
+        )
+        right = frame(
+            column(
+                scrolling(
+                    column(
+                        Label("Checks", "strong"), self._note, self._results, STRETCH, margin=WIDE
+                    )
+                )
+            )
+        )
+        title = Label(
+            f"Connection of {workspace.root.name}" if workspace else "Connect to MongoDB", "title"
+        )
+        content = holding(
+            column(
+                title,
+                (row((left, 3), (right, 2), gap=PAD), 1),
+                row(self.back, STRETCH, self.test, self.save),
+                gap=PAD,
+            )
+        )
+        content.setMaximumSize(1120, 800)
+        self.setLayout(row((content, 1), margin=WIDE + GAP))
+        self.setFocusProxy(self.address.password if workspace else self.address.uri)
+        if workspace:
+            self._testing.attempt(self._load(workspace), self._failed)
+
+    async def _load(self, workspace: Workspace) -> None:
+        profile = await asyncio.to_thread(Profile.read, workspace)
+        self.address.put(profile.uri, profile.passwords)
+        self.databases.put(", ".join(profile.databases))
+        self.environment.put(profile.environment)
+        self.publish.put(profile.publish)
+        self.publish_to.put(profile.publish)
+
+    def _run(self, *, keep: bool) -> None:
+        self._show([("busy", "Testing…")])
+        self._testing.attempt(self._test(keep=keep), self._failed)
+
+    async def _test(self, *, keep: bool) -> None:
+        uri, passwords = self.address.get()
+        databases = re.findall(r"[^,\s]+", self.databases.get())
+        if not databases:
+            raise BadRequest("No database is named.", "Name at least one to index.")
+        publish = (self.publish_to.get() or "indexdesk") if self.publish.get() else None
+        profile = Profile(uri, passwords, databases, self.environment.get(), publish)
+        workspace = self._workspace or self._new_workspace(databases[0])
+        checks = await profile.test()
+        self._show(
+            [
+                (tone_of(c.outcome), f"{c.name.capitalize()}: {c.message} {c.hint}".strip())
+                for c in checks
+            ]
+        )
+        if keep and all(check.outcome != "failed" for check in checks):
+            await asyncio.to_thread(profile.save, workspace)
+            self._connected(workspace)
+
+    def _new_workspace(self, database: str) -> Workspace:
+        if chosen := self.folder.get():
+            workspace = Workspace(Path(chosen).expanduser().absolute())
+            if workspace.settings_file.exists():
+                raise BadRequest(
+                    f"{chosen} is a workspace already.",
+                    "Open it instead, or choose another folder.",
+                )
+            return workspace
+        home = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.GenericDataLocation)
+        name = re.sub(r"[^\w-]+", "-", f"{database} {self.environment.get()}").strip("-")
+        folders = (Path(home, "indexdesk", f"{name}-{n}" if n > 1 else name) for n in count(1))
+        return Workspace(next(folder for folder in folders if not folder.exists()))
+
+    def _failed(self, error: DeskError) -> None:
+        self._show([("bad", re.sub(r"\S*indexdesk-check-\S*: ", "", str(error)))])
+
+    def _show(self, outcomes: list[tuple[Tone, str]]) -> None:
+        self._note.hide()
+        for old in self.results:
+            old.hide()
+            old.deleteLater()
+        self.results = [Banner() for _ in outcomes]
+        for banner, outcome in zip(self.results, outcomes, strict=True):
+            self._results.addWidget(banner)
+            banner.say(*outcome)

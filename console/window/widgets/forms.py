@@ -1,0 +1,182 @@
+"""Controls under their captions, rows that come and go, and figures beside their names."""
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
+from typing import Any, TypeVar
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QFontDatabase
+from PySide6.QtWidgets import QGridLayout, QPlainTextEdit, QSizePolicy, QWidget
+
+from console.window.theme import GAP, PAD, TIGHT, WIDE
+from console.window.widgets.basic import (
+    STRETCH,
+    Button,
+    IconButton,
+    Label,
+    Line,
+    column,
+    holding,
+    row,
+)
+from console.window.widgets.inputs import Control
+
+WidgetT = TypeVar("WidgetT", bound=QWidget)
+
+
+class Form(QWidget):
+    changed = Signal()
+
+    def __init__(self, captions: int = 120) -> None:
+        """`captions` is the width of their column, so that forms above each other line up."""
+        super().__init__()
+        self._width = captions
+        self._rows: dict[QWidget, QWidget] = {}
+        self._column = column(gap=GAP)
+        self.setLayout(self._column)
+
+    def add(self, caption: str, control: WidgetT, hint: str = "") -> WidgetT:
+        label = Label(caption, wrap=True)
+        label.setFixedWidth(self._width)
+        label.setMinimumHeight(30 if caption else 0)
+        control.setAccessibleName(control.accessibleName() or caption)
+        line = row(
+            label,
+            (column(control, *([Label(hint, "caption", wrap=True)] if hint else []), gap=2), 1),
+        )
+        line.setAlignment(label, Qt.AlignmentFlag.AlignTop)
+        self._rows[control] = holding(line)
+        self._column.addWidget(self._rows[control])
+        if changed := getattr(control, "changed", None):
+            changed.connect(self.changed)
+        return control
+
+    def reveal(self, control: QWidget, shown: bool) -> None:
+        self._rows[control].setVisible(shown)
+
+
+class Listing(QWidget):
+    """Rows of like controls. Its value is a list of mappings."""
+
+    changed = Signal()
+
+    def __init__(
+        self,
+        noun: str,
+        make: Callable[[], dict[str, Control]],
+        shares: Sequence[int],
+        least: int = 1,
+    ) -> None:
+        super().__init__()
+        self.rows: list[dict[str, Control]] = []
+        self.more = Button(f"Add {noun}", self._add_and_focus, "new", "bare")
+        self._noun, self._make, self._shares, self._least = noun, make, shares, least
+        self._lines: list[QWidget] = []
+        self._extras: list[Mapping[str, Any]] = []  # keys that no control shows
+        self._column = column(gap=TIGHT)
+        self.setLayout(column(self._column, row(self.more, STRETCH), gap=TIGHT))
+        self.put([])
+
+    def get(self) -> list[dict[str, Any]]:
+        return [
+            {key: control.get() for key, control in controls.items()} | dict(extra)
+            for controls, extra in zip(self.rows, self._extras, strict=True)
+        ]
+
+    def put(self, values: Sequence[Mapping[str, Any]]) -> None:
+        while self.rows:
+            self._remove(self._lines[-1])
+        for each in [*values, *[{}] * (self._least - len(values))]:
+            self.add(each)
+
+    def add(self, values: Mapping[str, Any]) -> None:
+        controls = self._make()
+        line = QWidget()
+        remove = IconButton(f"Remove this {self._noun}", lambda: self._remove(line), "cancel")
+        line.setLayout(row(*zip(controls.values(), self._shares, strict=True), remove, gap=TIGHT))
+        self._column.addWidget(line)
+        for key, control in controls.items():
+            if key in values:
+                control.put(values[key])
+            control.changed.connect(self.changed)
+        # Qt can only put a control after another. So the new ones go after the button, and it after
+        # them.
+        for first, second in pairwise((self.more, *controls.values(), remove, self.more)):
+            QWidget.setTabOrder(first, second)
+        self.rows.append(controls)
+        self._lines.append(line)
+        self._extras.append({key: value for key, value in values.items() if key not in controls})
+        self.changed.emit()
+
+    def _add_and_focus(self) -> None:
+        self.add({})
+        next(iter(self.rows[-1].values())).setFocus()
+
+    def _remove(self, line: QWidget) -> None:
+        at = self._lines.index(line)
+        del self.rows[at], self._lines[at], self._extras[at]
+        line.hide()
+        line.deleteLater()
+        self.changed.emit()
+
+
+class Facts(QWidget):
+    """Names and values: one under another, or with `across`, as that many tiles in each row."""
+
+    def __init__(self, across: int = 0) -> None:
+        super().__init__()
+        self.shown: dict[str, str] = {}
+        self._across = across
+        self._labels: list[tuple[Label, Label]] = []
+        self._grid = QGridLayout(self)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setHorizontalSpacing(WIDE)
+        self._grid.setVerticalSpacing(PAD if across else GAP - 2)
+        for at in range(across) if across else [1]:
+            self._grid.setColumnStretch(at, 1)
+
+    def present(self, facts: Mapping[str, str]) -> None:
+        self.shown = dict(facts)
+        while len(self._labels) < len(facts):
+            self._grow()
+        texts = list(facts.items())
+        for at, pair in enumerate(self._labels):
+            for label, text in zip(pair, texts[at] if at < len(texts) else ("", ""), strict=True):
+                label.setText(text)
+                label.setVisible(at < len(texts))
+
+    def _grow(self) -> None:
+        at = len(self._labels)
+        if self._across:
+            pair: tuple[Label, Label] = (Line(role="caption"), Line(role="strong"))
+            for label in pair:
+                label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+            self._grid.addLayout(column(*pair, gap=2), *divmod(at, self._across))
+        else:
+            pair = (Label(role="muted"), Label(wrap=True))
+            self._grid.addWidget(pair[0], at, 0, Qt.AlignmentFlag.AlignTop)
+            self._grid.addWidget(pair[1], at, 1)
+        self._labels.append(pair)
+
+
+class Pane(QPlainTextEdit):
+    """A document or a file, to read and copy."""
+
+    def __init__(self, name: str, placeholder: str = "") -> None:
+        super().__init__()
+        self.setProperty("role", "pane")
+        self.setAccessibleName(name)
+        self.setPlaceholderText(placeholder)
+        self.setReadOnly(True)
+        self.setTabChangesFocus(True)
+        self.setTextInteractionFlags(
+            Qt.TextInteractionFlag.TextSelectableByMouse
+            | Qt.TextInteractionFlag.TextSelectableByKeyboard
+        )
+        font = QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont)
+        font.setPixelSize(12)
+        self.setFont(font)
+
+    def present(self, text: str) -> None:
+        if text != self.toPlainText():
+            self.setPlainText(text)

@@ -1,0 +1,104 @@
+"""The window under load, and at rest. It needs a display, or QT_QPA_PLATFORM=offscreen."""
+
+import tempfile
+import time
+
+import psutil
+import qasync
+from PySide6.QtCore import QSettings, Qt, QTimer
+from PySide6.QtWidgets import QApplication
+
+from console.window.desk import PAGES
+from console.window.main_window import MainWindow
+from tests.benchmarks.bench import TEMPLATES, Messages, heading, line, percentile, writing
+from tests.support.window import Operator
+
+SHARDS = 200
+TICK = 0.01
+
+
+def window(bench):
+    app = QApplication([])
+    app.setQuitOnLastWindowClosed(False)
+    qasync.QEventLoop(app, already_running=True)
+    kinds = list(TEMPLATES.values())
+    others = [
+        kinds[n % 5] | {"name": f"index_{n}", "collectionPattern": f"other_{n}"}
+        for n in range(SHARDS - 1)
+    ]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        bench.scratch() as db,
+        bench.engine(
+            db, TEMPLATES["ordered"], *others, publish={"database": "indexdesk"}
+        ) as engine,
+    ):
+        Messages().fill(db.messages, bench.documents * 2)
+        for n in range(SHARDS - 1):
+            db[f"other_{n}"].insert_one({"senderId": n, "roomId": "r", "body": "b"})
+        engine.sync(3600)
+        operator = Operator(
+            lambda: MainWindow(QSettings(f"{folder}/window.ini", QSettings.Format.IniFormat))
+        )
+        operator.launch()
+        operator.open(engine)
+        status = engine.status()
+        print(f"\n{len(status['indexes'])} shards, {status['buffer']['events']:,} buffered events")
+        _under_load(bench, db, engine, operator)
+        heading("Idle, on the Overview", "Window", "Engine", "Together (target 5% of a core)")
+        _idle(f"{SHARDS} shards", engine.sync(3600), operator)
+        engine.set_templates([each | {"collectionPattern": "other_0"} for each in kinds])
+        _idle("5 shards", engine.sync(3600), operator)
+        operator.quit()
+
+
+def _under_load(bench, db, engine, operator):
+    stalls, last, memory = [], time.perf_counter(), []
+
+    def tick():
+        nonlocal last
+        now = time.perf_counter()
+        stalls.append(now - last - TICK)
+        last = now
+
+    for title in PAGES:
+        operator.go(title)
+    timer = QTimer(interval=int(TICK * 1000), timerType=Qt.TimerType.PreciseTimer)
+    timer.timeout.connect(tick)
+    with writing(bench, db, 2000) as rate:
+        job = engine.submit("rebuild", "ordered", qpsLimit=5000)
+        last = time.perf_counter()
+        timer.start()
+        for _ in range(4):
+            for title in PAGES:
+                operator.go(title)
+                operator.pause(20 if title == "Overview" else 4)
+            memory.append(psutil.Process().memory_info().rss / 1e6)
+        timer.stop()
+        reached = rate()
+    assert engine.steer(job, "cancel")["state"] in ("cancelled", "running")
+    heading(
+        "Every page in turn, during a rebuild",
+        "Writes/s",
+        "Stall, 99th percentile (50 ms)",
+        "Longest (100 ms)",
+        "Memory after each round",
+    )
+    line(
+        f"{len(stalls):,} ticks",
+        f"{reached:,.0f}",
+        f"{percentile(stalls, 0.99) * 1000:.0f} ms",
+        f"{max(stalls) * 1000:.0f} ms",
+        ", ".join(f"{each:.0f}" for each in memory) + " MB",
+    )
+
+
+def _idle(name, engine, operator):
+    operator.go("Overview")
+    operator.pause(10)
+    processes = (psutil.Process(), psutil.Process(engine.process.pid))
+    for each in processes:
+        each.cpu_percent()
+    operator.pause(30)
+    own, its = (each.cpu_percent() for each in processes)
+    line(name, f"{own:.1f}%", f"{its:.1f}%", f"{own + its:.1f}%")

@@ -1,0 +1,262 @@
+"""The rules that the journeys do not pass through."""
+
+import json
+import zipfile
+
+import keyring
+import psutil
+from keyring.backends import fail
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import (
+    QAbstractButton,
+    QAbstractItemView,
+    QApplication,
+    QComboBox,
+    QLabel,
+    QLineEdit,
+)
+
+from console import secrets
+from console.demo.demo import Demo
+from console.window.desk import PAGES
+from engine.config.workspace import Workspace
+from tests.support import traffic
+from tests.support.engine import ordered
+from tests.support.kinds import EVERY_KIND, ORDERED, TERMS
+from tests.support.oracle import assert_exact
+from tests.support.window import cells
+
+
+def test_the_overview_shows_dirty_terms_and_persists_them(db, out, new_engine, operator):
+    engine = new_engine(ORDERED, TERMS, publish={"interval": "1h"})
+    page = operator.open(engine)
+    notices = []
+    operator.desk.notifier.noticed.connect(lambda title, _: notices.append(title))
+    traffic.fill(db.c, 400)
+    operator.until(lambda: cells(page.table, "Dirty") == ["–", "40"])
+    operator.until(lambda: page.charts.dirty.samples and page.charts.dirty.samples[-1].dirty == 40)
+    assert not page.buttons["persist"].isEnabled()
+    operator.pick(page.table, "Index", "terms")
+    operator.click(page.buttons["persist"])
+    operator.until(lambda: page.strip.detail.text() == "Rows written 40.")
+    operator.until(lambda: notices == ["Persist of terms succeeded"])
+    out.terms.delete_many({})
+    operator.desk.operations.by_name["full"].trigger()
+    operator.confirm(operator.dialog())
+    operator.until(lambda: len(notices) == 2)
+    assert_exact(engine, db)
+
+    dialog = operator.dialog(page.buttons["replay"])
+    operator.choose(dialog.chooser.choice, "A buffer key")
+    operator.type(dialog.chooser.key, "<b>soon")
+    operator.until(lambda: "'<b>soon' is not a point" in dialog.error.label.text())
+    assert not dialog.confirm.isEnabled()
+
+
+def test_every_kind_is_edited_and_queried_and_every_control_has_a_name(db, new_engine, operator):
+    db.c.insert_one(
+        {"_id": 5, "sender": 1, "at": 1, "body": "<b>word</b>", "tags": ["a"], "likes": 2.5}
+    )
+    engine = new_engine(*EVERY_KIND)
+    assert operator.open(engine).pipeline.cards["publishing"].figure.text() == "Off"
+    query = operator.go("Query")
+    for name, boxes, title, expected in (
+        ("terms", lambda form: {form.words: "word"}, "_id", ["5"]),
+        ("text", lambda form: {form.words: '"b word"'}, "_id", ["5"]),
+        (
+            "counter",
+            lambda form: {form.key["sender"]: "1", form.key["tags"]: '["a"]'},
+            "Value",
+            ["1", "1", "2.5"],
+        ),
+        ("routing", lambda form: {form.key[0]: "a"}, "Partition", ["1"]),
+    ):
+        operator.choose(query.index, name)
+        form = operator.until(
+            lambda name=name: query.form and query.form.template["name"] == name and query.form
+        )
+        for box, text in boxes(form).items():
+            operator.type(box, text)
+        operator.click(query.run)
+        operator.until(query.note.isVisible)
+        assert cells(query.table, title) == expected
+
+    for template in EVERY_KIND:
+        indexes = operator.go("Indexes")
+        operator.pick(indexes.table, "Index", template["name"])
+        operator.click(indexes.buttons["edit"])
+        editor = operator.desk.page
+        operator.until(editor.apply.isEnabled)
+        assert (editor.template(), "needs no rebuild" in editor.note.label.text()) == (
+            template,
+            True,
+        )
+
+    for title in PAGES:
+        operator.go(title)
+    window = operator.window
+    for kind in (QAbstractButton, QComboBox, QLineEdit, QAbstractItemView):
+        own = [
+            each
+            for each in window.findChildren(kind)
+            if type(each).__module__.startswith("console")
+        ]
+        assert [each for each in own if not each.accessibleName()] == []
+    assert {each.textFormat() for each in window.findChildren(QLabel)} == {Qt.TextFormat.PlainText}
+
+
+def test_settings_keep_comments_and_read_only_disables_actions(db, new_engine, operator):
+    engine = new_engine(TERMS)
+    file = engine.root / "indexdesk.yaml"
+    file.write_text("# Mine.\n" + file.read_text())
+    overview = operator.open(engine)
+    page = operator.go("Settings")
+    operator.type(page.controls["cleaner.retention"], "soon")
+    operator.click(page.apply)
+    operator.until(
+        lambda: page.note.label.text().startswith("cleaner.retention must be a duration")
+    )
+    operator.type(page.controls["cleaner.retention"], "2H")
+    operator.type(page.controls["publish.database"], f"{db.name}_out")
+    operator.click(page.apply)
+    operator.until(lambda: "takes a restart" in page.note.label.text())
+    operator.confirm(operator.dialog(page.note.button))
+    link = operator.desk.link
+    operator.until(lambda: link.live and link.status.publishing)
+    assert (link.status.limits.retention_seconds, file.read_text()[:7]) == (7200, "# Mine.")
+
+    for locked in (True, False):
+        operator.click(page.controls["readOnly"])
+        operator.click(page.apply)
+        operator.until(lambda locked=locked: overview.buttons["cleanup"].isEnabled() != locked)
+
+
+def test_the_log_and_the_support_bundle(db, new_engine, operator, tmp_path):
+    db.c.insert_one({"_id": "private-id", "at": "private" * 9000})
+    engine = new_engine(ordered("i", "c", "at"))
+    operator.open(engine)
+    engine.run("verify", "i", partition="c")
+    page = operator.go("Log")
+    operator.until(
+        lambda: any("Finished the verify" in text for text in cells(page.table, "Message"))
+    )
+    operator.type(page.filter, "listening")
+    operator.click(page.copy)
+    assert QApplication.clipboard().text().count("\t") == 2
+    operator.choose(page.level, "Errors")
+    assert page.table.placeholder == "Nothing has been logged at this level."
+    page.save_bundle(str(tmp_path / "bundle.zip"))
+    operator.until(operator.desk.message.isVisible)
+    with zipfile.ZipFile(tmp_path / "bundle.zip") as bundle:
+        parts = {name: bundle.read(name).decode() for name in bundle.namelist()}
+    assert json.loads(parts["status.json"])["indexes"][0]["deadLetters"] == 1
+    assert not any(
+        word in text for text in parts.values() for word in ("private", engine.endpoint["token"])
+    )
+
+
+def test_closing_during_a_job(db, new_engine, operator):
+    traffic.fill(db.c, 2000)
+    engine = new_engine(ORDERED)
+    operator.open(engine)
+    job = engine.slow_rebuild("ordered")
+
+    def close(choose):
+        operator.until(
+            lambda: (
+                operator.desk
+                and operator.desk.link.status
+                and [j.state for j in operator.desk.link.status.active_jobs] == ["running"]
+            )
+        )
+        operator.window.close()
+        operator.click(choose(operator.dialog()))
+        operator.until(operator.window.isHidden)
+        operator.quit()
+
+    close(lambda dialog: dialog.confirm)
+    pid = engine.endpoint["pid"]
+    assert engine.job(job)["state"] == "running"
+    operator.launch()
+    close(lambda dialog: dialog.pause)
+    operator.until(
+        lambda: not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    )
+    operator.launch()
+    operator.until(lambda: cells(operator.desk.page.table, "Job") == ["paused"])
+
+
+def test_without_a_keyring_the_password_is_asked_for_again(new_engine, operator):
+    keyring.set_keyring(fail.Keyring())
+    engine = new_engine(
+        ORDERED, uri="mongodb://me:${INDEXDESK_PASSWORD}@127.0.0.1:1/?tls=true&appName=x"
+    )
+    operator.window.open(Workspace(engine.root))
+    operator.until(lambda: "needs its password" in operator.advice)
+    operator.click(operator.desk.banner.button)
+    address = operator.window.page.address
+    operator.until(
+        lambda: any("in memory only" in each.text() for each in address.findChildren(QLabel))
+    )
+    operator.type(address.uri, "mongodb://you:p@ss@127.0.0.1:1/?tls=true&appName=x")
+    operator.choose(address.by_fields, "Fields")
+    assert (address.user.get(), address.password.get(), address.options["tls"].get()) == (
+        "you",
+        "p@ss",
+        True,
+    )
+    operator.type(address.options["replicaSet"], "a b")
+    assert address.get() == (
+        "mongodb://you:${INDEXDESK_PASSWORD}@127.0.0.1:1/?tls=true&appName=x&replicaSet=a%20b",
+        {"INDEXDESK_PASSWORD": "p%40ss"},
+    )
+
+
+def test_attaching_with_the_read_only_token(new_engine, operator):
+    engine = new_engine(ORDERED).start()
+    operator.click(operator.window.page.ways["attach"])
+    page = operator.window.page
+    operator.type(page.url, engine.endpoint["url"])
+    operator.type(page.token, "wrong")
+    operator.click(page.attach)
+    operator.until(lambda: "token is missing or wrong" in page.error.label.text())
+    operator.type(page.token, engine.endpoint["readOnlyToken"])
+    operator.click(page.attach)
+    for _ in range(2):
+        operator.until(lambda: operator.desk and operator.advice == "The index is current.")
+        assert operator.desk.header.read_only.isVisible()
+        assert not operator.desk.page.buttons["rebuild"].isEnabled()
+        operator.quit()
+        secrets._in_memory.clear()
+        operator.launch()
+
+
+def test_a_broken_workspace_is_explained(new_engine, operator):
+    engine = new_engine(ordered("a", "c", "at") | {"feilds": []})
+    operator.window.open(Workspace(engine.root))
+    operator.until(lambda: "Did you mean 'fields'" in operator.advice)
+    assert operator.desk.page.table.placeholder == "The engine is not running."
+
+
+def test_the_demo_causes_real_trouble(operator, tmp_path):
+    operator.window.open(Demo(tmp_path / "demo", None))
+    link, troubles = operator.desk.link, operator.window.menus.troubles
+
+    def index(name):
+        return next(each for each in link.status.indexes if each.name == name)
+
+    operator.until(
+        lambda: link.live and (found := index("user_by_email").publishing) and found.persisted
+    )
+    assert {each.kind for each in link.status.indexes} == {each["name"] for each in EVERY_KIND}
+    troubles["bad"].trigger()
+    troubles["damage"].trigger()
+    operator.until(lambda: "Damaged 10" in operator.desk.message.label.text())
+    job = operator.wait_for(link.client.submit({"type": "verify", "index": "user_by_email"}))
+    assert (
+        operator.until(lambda: operator.wait_for(link.client.job(job.id)).result, 90)["published"]
+        >= 5
+    )
+    operator.until(lambda: index("messages_by_sender").dead_letters == 1)
+    troubles["stop"].trigger()
+    operator.until(lambda: link.status.source.state == "disconnected")

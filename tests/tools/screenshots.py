@@ -1,0 +1,209 @@
+"""Takes the manual's screenshots from the running demo. It needs a display; Xvfb will do.
+
+python -m tests.tools.screenshots            the pictures in docs/images
+python -m tests.tools.screenshots FOLDER     every page, in each look, size and state
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import qasync
+from PySide6.QtCore import QSettings
+from PySide6.QtWidgets import QApplication
+
+from console.demo.demo import Demo
+from console.profile import Profile
+from console.window.desk import PAGES
+from console.window.main_window import MainWindow
+from console.window.theme import theme
+from engine.config.workspace import Workspace
+from tests.support.window import Operator
+
+MANUAL = {"overview": "light", "editor": "light", "jobs-held": "dark", "events-trace": "light"}
+SIZES = [(1100, 700), (1920, 1080)]
+
+
+class Camera:
+    def __init__(self, operator, folder):
+        self._operator = operator
+        self._folder = folder
+
+    def take(self, name, dialog=None):
+        if self._folder:
+            for look in ("light", "dark"):
+                for size in SIZES[: 1 if dialog else None]:
+                    self._save(dialog, look, size, self._folder / f"{name}-{look}-{size[0]}.png")
+        elif name in MANUAL:
+            self._save(
+                dialog,
+                MANUAL[name],
+                (1280, 800),
+                Path(__file__).parents[2] / f"docs/images/{name}.png",
+            )
+
+    def _save(self, dialog, look, size, path):
+        theme().use(look)
+        self._operator.window.resize(*size)
+        self._operator.pause(0.35)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        (dialog or self._operator.window).grab().save(str(path))
+
+
+def before_a_workspace(operator, camera):
+    camera.take("welcome")
+    for way in ("attach", "connect"):
+        operator.window.menus.ways[way]()
+        camera.take(way)
+    operator.choose(operator.window.page.address.by_fields, "Fields")
+    operator.window.page.address.options["tls"].put(True)
+    camera.take("connect-fields")
+
+
+def busy(operator, camera):
+    desk = operator.desk
+    link, actions = desk.link, desk.operations
+
+    def submit(**request):
+        job = operator.wait_for(link.client.submit(request))
+        return operator.until(
+            lambda: next(
+                (j for j in link.status.active_jobs if j.id == job.id and j.done > 15_000), None
+            )
+        )
+
+    operator.until(
+        lambda: (
+            link.live
+            and min(e.documents for e in link.status.indexes if "message" in e.name) > 55_000
+        ),
+        180,
+    )
+    operator.pause(45)  # so that the charts have something to show
+    job = submit(type="rebuild", index="message_terms", hold=True, qpsLimit=2000)
+    desk.page.table.pick(("chat", "message_terms"))
+    camera.take("overview")
+    desk.go_to("Jobs", job)
+    camera.take("jobs")
+    operator.wait_for(link.client.set_rate(job.id, 0))
+    operator.until(lambda: link.status.active_jobs[0].state == "held")
+    operator.wait_for(link.client.steer(job.id, "swap"))
+
+    operator.window.menus.troubles["bad"].trigger()
+    operator.until(lambda: link.status.indexes[0].dead_letters)
+    desk.message.hide()
+    indexes = operator.go("Indexes")
+    for name, tab in (
+        ("message_terms", "Generations"),
+        ("message_counts", "Publishing"),
+        ("messages_by_sender", "Dead letters"),
+    ):
+        indexes.table.pick(("chat", name))
+        operator.tab(indexes.tabs, tab)
+        operator.pause(1.5)
+        camera.take(f"indexes-{tab.split()[0].lower()}")
+    operator.pick(indexes.dead_letters, "Collection", "messages")
+    operator.click(indexes.trace)
+    operator.until(lambda: desk.page.trace.shards.rows.shown)
+    camera.take("events-trace")
+    operator.tab(desk.page.tabs, "Buffer")
+    operator.pick(desk.page.table, "Operation", "insert")
+    camera.take("events")
+
+    actions.aim_at_named("message_terms", None)
+    for name in ("rebuild", "verify", "rollback", "cleanup"):
+        actions.open(name)
+        dialog = operator.dialog()
+        operator.until(dialog.confirm.isEnabled)
+        camera.take(f"dialog-{name}", dialog)
+        dialog.reject()
+    for name, picture in (("message_counts", "editor-counter"), ("messages_by_sender", "editor")):
+        actions.aim_at_named(name, None)
+        actions.open("edit")
+        operator.until(desk.page.apply.isEnabled)
+        camera.take(picture)
+    operator.click(desk.page.forms["ordered"].fields.more)
+    operator.choose(desk.page.forms["ordered"].fields.rows[-1]["field"], "likes")
+    operator.until(desk.page.apply.isEnabled)
+    camera.take("editor")
+
+    query = operator.go("Query")
+    operator.type(operator.until(lambda: query.form).filters.rows[0]["value"], "7")
+    operator.click(query.run)
+    operator.until(query.note.isVisible)
+    camera.take("query")
+    for title in ("Log", "Settings"):
+        operator.go(title)
+        operator.pause(1)
+        camera.take(title.lower())
+    hold_an_edit(operator, camera)
+    operator.window.menus.troubles["stop"].trigger()
+    operator.go("Overview")
+    operator.until(lambda: link.status.source.state == "disconnected")
+    camera.take("overview-disconnected")
+    operator.window.menus.troubles["start"].trigger()
+    operator.until(lambda: link.status.source.state == "connected")
+
+
+def hold_an_edit(operator, camera):
+    """An edit whose own rebuild is replaced by one that holds, so that there is much to compare."""
+    link = operator.desk.link
+    template = operator.wait_for(link.client.templates())["chat", "message_terms"]
+    operator.wait_for(
+        link.client.save_template(
+            {"replaces": "message_terms", "template": template | {"language": "english"}}
+        )
+    )
+    own = operator.until(lambda: link.status.active_jobs)[0]
+    job = operator.wait_for(
+        link.client.submit(
+            {"type": "rebuild", "index": "message_terms", "hold": True, "qpsLimit": 0}
+        )
+    )
+    operator.wait_for(link.client.steer(own.id, "cancel"))
+    operator.until(lambda: [each.state for each in link.status.active_jobs] == ["held"], 90)
+    operator.desk.go_to("Jobs", job)
+    camera.take("jobs-held")
+
+
+def empty(operator, camera, uri, folder):
+    workspace = Workspace(folder / "shop")
+    Profile(uri, {}, ["shop"], "production").save(workspace)
+    operator.window.open(workspace)
+    operator.until(lambda: "no indexes yet" in operator.advice)
+    for title in (*PAGES, "Editor"):
+        operator.desk.go_to(title)
+        operator.pause(1)
+        camera.take(f"empty-{title.lower()}")
+    operator.desk.go_to("Connect")
+    operator.pause(0.5)
+    operator.click(operator.window.page.test)
+    operator.until(lambda: len(operator.window.page.results) > 1)
+    camera.take("connect-tested")
+
+
+def main():
+    os.environ["LOGNAME"] = "operator"
+    app = QApplication([])
+    app.setQuitOnLastWindowClosed(False)
+    qasync.QEventLoop(app, already_running=True)
+    folder = Path(sys.argv[1]) if sys.argv[1:] else None
+    with tempfile.TemporaryDirectory() as temporary:
+        preferences = QSettings(f"{temporary}/window.ini", QSettings.Format.IniFormat)
+        first, second = (Operator(lambda: MainWindow(preferences)) for _ in range(2))
+        first.launch()
+        try:
+            before_a_workspace(first, Camera(first, folder))
+            first.window.open(demo := Demo(None, None))
+            busy(first, Camera(first, folder))
+            if folder:
+                second.launch()
+                empty(second, Camera(second, folder), demo.uri, Path(temporary))
+                second.quit()
+        finally:
+            first.quit()
+
+
+if __name__ == "__main__":
+    main()
