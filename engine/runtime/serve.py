@@ -1,6 +1,7 @@
 """The engine's process: one for each workspace, until it is told or no longer needed."""
 
 import asyncio
+import gc
 import json
 import logging
 import os
@@ -37,6 +38,10 @@ def serve(workspace: Workspace, *, embedded: bool, ready: Callable[[Endpoint], N
     os.umask(0o077)
     # A thread that waits on a socket gets the GIL back from a busy scan after this long.
     sys.setswitchinterval(0.001)
+    # A build's step holds some 100,000 containers and no cycles. At the usual threshold the
+    # collector would walk them over and over, which takes a third of the build's time.
+    gc.freeze()
+    gc.set_threshold(500_000, 2, 2)
     make_private_folder(workspace.data)
     try:
         lock = FileLock(workspace.lock_file, timeout=0).acquire()

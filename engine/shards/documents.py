@@ -18,6 +18,7 @@ from engine.kinds.base import (
 from engine.storage.packing import packer, unpack
 from engine.storage.table import Table, successor
 from engine.values import paths, raw, sortkey
+from engine.values.layouts import fields_of_each
 from engine.values.raw import Fields, Value
 
 REMEMBERED = b"D"
@@ -44,7 +45,7 @@ def collection_of(key: bytes) -> bytes:
 def scanned(collection: str, bodies: Sequence[bytes]) -> Documents:
     prefix, encode = collection_key(collection), sortkey.encode
     return {
-        prefix + encode(id_ := fields[b"_id"]): (id_, fields) for fields in map(raw.fields, bodies)
+        prefix + encode(id_ := fields[b"_id"]): (id_, fields) for fields in fields_of_each(bodies)
     }
 
 

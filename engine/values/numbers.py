@@ -7,6 +7,7 @@ numbers that share a nearest double are the only ones that need those digits to 
 
 import struct
 from decimal import Context, Decimal
+from functools import lru_cache
 
 from bson import Decimal128, Int64
 
@@ -39,6 +40,7 @@ def number_of(value: Value) -> int | float | Decimal:
     return int.from_bytes(value[1:], "little", signed=True)
 
 
+@lru_cache(maxsize=1 << 16)  # numbers that are indexed tend to repeat
 def encode(value: Value) -> bytes:
     number = number_of(value)
     if number.is_nan() if isinstance(number, Decimal) else number != number:

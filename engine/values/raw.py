@@ -31,10 +31,11 @@ LENIENT: CodecOptions[dict[str, Any]] = CodecOptions(
 )
 
 _TYPE_BYTE = [bytes([number]) for number in range(256)]
-_FIXED_SIZE = {
+FIXED_SIZE = {
     DOUBLE: 8, UNDEFINED: 0, OBJECT_ID: 12, BOOL: 1, DATE: 8, NULL: 0, INT32: 4,
     TIMESTAMP: 8, INT64: 8, DECIMAL: 16, MAX_KEY: 0, MIN_KEY: 0,
 }  # fmt: skip
+_SIZES = [FIXED_SIZE.get(kind, -1) for kind in range(256)]
 # The other types start with a length; this is what that length leaves out.
 _BEYOND_LENGTH = {
     STRING: 4, OBJECT: 0, ARRAY: 0, BINARY: 5, DB_POINTER: 16, CODE: 4, SYMBOL: 4,
@@ -52,8 +53,8 @@ def elements(data: bytes, offset: int = 0) -> list[tuple[bytes, Value]]:
     while position < end:
         kind = data[position]
         start = data.index(0, position + 1) + 1
-        size = _FIXED_SIZE.get(kind)
-        if size is not None:
+        size = _SIZES[kind]
+        if size >= 0:
             stop = start + size
         elif kind == REGEX:
             stop = data.index(0, data.index(0, start) + 1) + 1
@@ -66,7 +67,9 @@ def elements(data: bytes, offset: int = 0) -> list[tuple[bytes, Value]]:
 
 def fields(data: bytes, offset: int = 0) -> Fields:
     """A document's values by name. Of a repeated name the first counts, as in MongoDB."""
-    return dict(reversed(elements(data, offset)))
+    pairs = elements(data, offset)
+    found = dict(pairs)
+    return found if len(found) == len(pairs) else dict(reversed(pairs))
 
 
 def members(value: Value) -> Fields:

@@ -39,7 +39,7 @@ _FLIP_SIGN = [bytes([byte ^ 0x80]) for byte in range(256)]
 
 def encode(value: Value) -> bytes:
     rank, body = _ENCODERS[value[0]]
-    return rank + body(value)
+    return rank + (value[1:] if body is _payload else body(value))  # most `_id`s spare the call
 
 
 def invert(key: bytes) -> bytes:

@@ -1,4 +1,4 @@
-"""What every benchmark works with: one mongod, generated messages, engines, and a table of results."""
+"""What every benchmark works with: a mongod, generated messages, engines and a results table."""
 
 import multiprocessing
 import re
@@ -158,7 +158,7 @@ def _write(uri, name, rate, stop):
 
 @contextmanager
 def writing(bench, db, rate):
-    """Another process inserts this many messages a second. Gives a function for the rate reached."""
+    """Another process inserts this many messages a second. Gives a way to ask the real rate."""
     context = multiprocessing.get_context("spawn")
     stop, size = context.Event(), db.messages.estimated_document_count
     before = size()

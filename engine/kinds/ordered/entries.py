@@ -19,12 +19,14 @@ from engine.kinds.ordered.template import SortField
 from engine.storage.packing import pack
 from engine.values import paths, raw, sortkey, unsort
 from engine.values.raw import Fields, Value
+from engine.values.sortkey import encode, invert
 
 MAX_KEY_BYTES = 16 << 10
 MAX_ENTRIES = 10_000
 MAX_DOCUMENT_BYTES = 8 << 20
 
 SCALAR_RUN = b"\0"
+_BY_LEVEL = (raw.ARRAY, raw.UNDEFINED)
 
 
 def array_runs(level: int) -> tuple[bytes, bytes]:
@@ -60,19 +62,20 @@ class EntryMaker:
     def __init__(self, fields: Sequence[SortField]) -> None:
         self._names = [each.field for each in fields]
         self._order = [(each.path, each.descending) for each in fields]
+        self._steps = [(path[0], path[1:], descending) for path, descending in self._order]
 
-    def __call__(self, document: Fields) -> Entries:
+    def entries(self, document: Fields) -> Entries:
         key = SCALAR_RUN
-        for path, descending in self._order:
-            value = document.get(path[0], raw.NULL_VALUE)
-            for name in path[1:]:
+        for first, rest, descending in self._steps:
+            value = document.get(first) or raw.NULL_VALUE
+            for name in rest:
                 if value[0] == raw.OBJECT:
                     value = raw.members(value).get(name, raw.NULL_VALUE)
                 elif value[0] != raw.ARRAY:
                     value = raw.NULL_VALUE
-            if value[0] == raw.ARRAY or value[0] == raw.UNDEFINED:
+            if value[0] in _BY_LEVEL:
                 return self._by_level(document)
-            key += sortkey.invert(sortkey.encode(value)) if descending else sortkey.encode(value)
+            key += invert(encode(value)) if descending else encode(value)
         if len(key) > MAX_KEY_BYTES:
             raise self._too_long(len(key))
         return {key: b""}

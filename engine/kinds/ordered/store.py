@@ -32,7 +32,7 @@ Hit = tuple[bytes, Value]  # the keys of the walked fields and of `_id`, and the
 class OrderedStore(Store):
     def __init__(self, template: OrderedTemplate, table: Table, folder: Path) -> None:
         super().__init__(template, table, folder)
-        self._entries = EntryMaker(template.fields)
+        self._entries = EntryMaker(template.fields).entries
 
     def entries(self, document: Fields) -> Entries:
         return self._entries(document)

@@ -47,7 +47,7 @@ def _merge(runs: list[bytes], last: Postings) -> Postings:
     for run in runs:
         postings.update(unpack(run))
     postings.update(last)
-    if 0 in postings.values():
+    if not all(postings.values()):
         return {id_: frequency for id_, frequency in postings.items() if frequency}
     return postings
 
