@@ -123,7 +123,7 @@ def job_examples(job: JobView) -> list[list[str]]:
         [
             each.get("problem") or each["difference"],
             each["collection"],
-            each["row"] if "row" in each else value(extjson.loads(extjson.dumps(each["id"]))),
+            each["row"] if "row" in each else bare(extjson.loads(extjson.dumps(each["id"]))),
             f"{entries(each['serving'])}  →  {entries(each['held'])}" if "held" in each else "",
         ]
         for each in result.get("comparison", result).get("examples", ())
@@ -142,6 +142,11 @@ def forecast(preview: Preview) -> dict[str, str]:
 def value(found: object) -> str:
     """A BSON value, in a form that can be typed back in."""
     return f'ObjectId("{found}")' if isinstance(found, ObjectId) else extjson.readable(found)
+
+
+def bare(found: object) -> str:
+    """An `_id` for a narrow column. Text has quotes, so an ObjectId can do with its hex alone."""
+    return str(found) if isinstance(found, ObjectId) else value(found)
 
 
 def entries(described: Sequence[Mapping[str, object]]) -> str:

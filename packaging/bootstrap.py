@@ -2,6 +2,7 @@
 
 python3 packaging/bootstrap.py demo [OPTION...]    try it on a private MongoDB
 python3 packaging/bootstrap.py test [OPTION...]    run the tests; options go to pytest
+python3 packaging/bootstrap.py bench [OPTION...]   run the benchmarks
 python3 packaging/bootstrap.py lint                run ruff and mypy
 python3 packaging/bootstrap.py run  [COMMAND...]   run any `indexdesk` command
 """
@@ -113,15 +114,17 @@ def main() -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"IndexDesk needs Python 3.11 or later; this is {sys.version.split()[0]}.")
     action, *rest = sys.argv[1:] or [""]
-    if action not in ("demo", "test", "lint", "run"):
+    if action not in ("demo", "test", "bench", "lint", "run"):
         say(str(__doc__))
         sys.exit(0 if action in ("-h", "--help") else 2)
     install_system_libraries()
-    install_project("demo,dev" if action in ("test", "lint") else "demo")
+    install_project("demo,dev" if action in ("test", "bench", "lint") else "demo")
     succeeds(PYTHON, "-m", "compileall", "-q", str(ROOT / "engine"), str(ROOT / "console"))
     if action in ("demo", "run"):
         become(str(BIN / "indexdesk"), *(["demo"] if action == "demo" else []), *rest)
     os.chdir(ROOT)
+    if action == "bench":
+        become(PYTHON, "-m", "tests.benchmarks", *rest)
     if action == "test":
         become(PYTHON, "-m", "pytest", "--numprocesses=3", "--dist=worksteal", *rest)
     checks = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"])

@@ -40,7 +40,7 @@ def run_stage(program: Path, folder: Path, report: Callable[[Document], None]) -
     signal.signal(signal.SIGTERM, lambda *_: orders.put(None))
     threading.Thread(target=watch_input, daemon=True).start()
     shutil.rmtree(folder, ignore_errors=True)
-    mongod = Mongod(program, folder, ["--replSet", REPLICA_SET, "--oplogSize", "512"])
+    mongod = Mongod(program, folder, ["--replSet", REPLICA_SET, "--oplogSize", "4096"])
     try:
         mongod.launch()
         mongod.become_primary()

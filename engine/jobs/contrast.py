@@ -15,7 +15,8 @@ from engine.values import raw
 
 _PAGE = 2000
 _EXAMPLES = 10  # of each sort of difference
-_ENTRIES_SHOWN = 5
+_ENTRIES_READ = 500
+_ENTRIES_SHOWN = 5  # of those that the other side lacks
 
 
 class Contrast:
@@ -55,9 +56,13 @@ class Contrast:
         sort = "changed" if before and after else "added" if after else "removed"
         self._counts[sort] += 1
         if self._counts[sort] <= _EXAMPLES:
-            shown = [
-                list(islice(each.store.describe(unpack(row)[1]), _ENTRIES_SHOWN)) if row else []
+            both = [
+                list(islice(each.store.describe(unpack(row)[1]), _ENTRIES_READ)) if row else []
                 for each, row in sides
+            ]
+            shown = [
+                [entry for entry in own if entry not in other][:_ENTRIES_SHOWN]
+                for own, other in (both, both[::-1])
             ]
             self._examples.append(
                 {

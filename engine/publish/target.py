@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import pymongo
 from bson.raw_bson import RawBSONDocument
 from pydantic import SecretStr
-from pymongo import DeleteOne, IndexModel, ReplaceOne, WriteConcern
+from pymongo import DeleteOne, IndexModel, UpdateOne, WriteConcern
 from pymongo.collection import Collection
 from pymongo.errors import BulkWriteError, OperationFailure, PyMongoError
 
@@ -154,8 +154,8 @@ class Target:
 
     def write(self, name: str, rows: Sequence[Row]) -> dict[int, str]:
         """One bulk write of absolute values. Gives the cause for each row that was refused."""
-        requests: list[ReplaceOne[RawBSONDocument] | DeleteOne] = [
-            ReplaceOne(_by_id(row.id), RawBSONDocument(row.document, RAW), upsert=True)
+        requests: list[UpdateOne | DeleteOne] = [
+            UpdateOne(_by_id(row.id), _becoming(row.document), upsert=True)
             if row.document
             else DeleteOne(_by_id(row.id))
             for row in rows
@@ -172,6 +172,11 @@ class Target:
                     for each in refusals
                 }
         return {}
+
+
+def _becoming(document: bytes) -> list[dict[str, Any]]:
+    """A plain replacement puts the whole row in the oplog. A pipeline logs only what differs."""
+    return [{"$replaceWith": {"$literal": RawBSONDocument(document, RAW)}}]
 
 
 def _by_id(id_: Value) -> RawBSONDocument:

@@ -92,7 +92,8 @@ class Ledger:
         rows = zip(
             documents.items(), self._rows(REMEMBERED, keys), self._rows(DEAD, keys), strict=True
         )
-        writes, pack, entries_of = batch.writes, packer(), self.entries
+        writes, pack = batch.writes, packer()
+        entries_of = self.entries
         changes: list[Change] = []
         size = taken = held = entries = dead = 0
         for (key, (id_, fields)), before, buried in rows:

@@ -70,13 +70,14 @@ def outlets(rows: Rows) -> list[OutletView]:
 
 
 def dirtiest(rows: Rows) -> list[DirtyView]:
+    floors = {outlet: dirt.since for outlet, dirt in rows.generation.state.dirty.items()}
     some = islice(marks.walk(rows.generation.table), _MARKS_READ)
     return [
         DirtyView(
             name=rows.store.title(mark.group)[:200],
             rows=len(mark.versions),
             touches=mark.touches,
-            age_seconds=_age(mark.since),
+            age_seconds=_age(max(mark.since, floors.get(mark.group[0], 0))),
         )
         for mark in heapq.nlargest(_DIRTIEST, some, key=lambda mark: mark.touches)
     ]

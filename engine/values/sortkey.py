@@ -33,7 +33,7 @@ class Rank(IntEnum):
     MAX_KEY = 0xF0
 
 
-_INVERT = bytes(range(255, -1, -1))
+INVERT = bytes(range(255, -1, -1))
 _FLIP_SIGN = [bytes([byte ^ 0x80]) for byte in range(256)]
 
 
@@ -43,7 +43,7 @@ def encode(value: Value) -> bytes:
 
 
 def invert(key: bytes) -> bytes:
-    return key.translate(_INVERT)
+    return key.translate(INVERT)
 
 
 def string_prefix(text: bytes) -> bytes:

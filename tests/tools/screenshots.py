@@ -29,6 +29,7 @@ class Camera:
     def __init__(self, operator, folder):
         self._operator = operator
         self._folder = folder
+        self.every = folder is not None
 
     def take(self, name, dialog=None):
         if self._folder:
@@ -80,7 +81,7 @@ def busy(operator, camera):
         ),
         180,
     )
-    operator.pause(45)  # so that the charts have something to show
+    operator.pause(10 if camera.every else 60)  # so that the charts have something to show
     job = submit(type="rebuild", index="message_terms", hold=True, qpsLimit=2000)
     desk.page.table.pick(("chat", "message_terms"))
     camera.take("overview")
@@ -123,10 +124,6 @@ def busy(operator, camera):
         actions.open("edit")
         operator.until(desk.page.apply.isEnabled)
         camera.take(picture)
-    operator.click(desk.page.forms["ordered"].fields.more)
-    operator.choose(desk.page.forms["ordered"].fields.rows[-1]["field"], "likes")
-    operator.until(desk.page.apply.isEnabled)
-    camera.take("editor")
 
     query = operator.go("Query")
     operator.type(operator.until(lambda: query.form).filters.rows[0]["value"], "7")
@@ -171,7 +168,9 @@ def empty(operator, camera, uri, folder):
     workspace = Workspace(folder / "shop")
     Profile(uri, {}, ["shop"], "production").save(workspace)
     operator.window.open(workspace)
-    operator.until(lambda: "no indexes yet" in operator.advice)
+    operator.until(
+        lambda: operator.desk.link.live and operator.desk.link.status.source.state == "connected"
+    )
     for title in (*PAGES, "Editor"):
         operator.desk.go_to(title)
         operator.pause(1)

@@ -110,10 +110,7 @@ class RollbackDialog(_PlainJobDialog):
 
     def describe(self, preview: Preview) -> dict[str, str]:
         return {
-            "From": (
-                f"generation {self._index.generation}, "
-                f"{formats.counted(self._index.documents, 'document')}"
-            ),
+            "From": f"generation {self._index.generation}",
             "To": (
                 f"generation {preview.generation}, "
                 f"{formats.counted(preview.documents or 0, 'document')}"

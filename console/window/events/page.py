@@ -35,11 +35,11 @@ from engine.errors import DeskError
 _PAGE = 200
 _OPERATIONS = ("insert", "update", "replace", "delete", "touch", "drop", "rename", "dropDatabase")
 _EVENTS: list[Column[Body]] = [
-    Column("No.", lambda event: event["number"], formats.count, 96, numeric=True),
-    Column("Time", lambda event: datetime.fromisoformat(event["time"]), formats.moment, 88),
-    Column("Operation", lambda event: event["operation"], width=88),
-    Column("Collection", lambda event: f"{event['database']}.{event['collection']}", width=140),
-    Column("_id", lambda event: "" if event["id"] is None else formats.value(event["id"])),
+    Column("No.", lambda event: event["number"], formats.count, 88, numeric=True),
+    Column("Time", lambda event: datetime.fromisoformat(event["time"]), formats.moment, 80),
+    Column("Operation", lambda event: event["operation"], width=84),
+    Column("Collection", lambda event: f"{event['database']}.{event['collection']}", width=128),
+    Column("_id", lambda event: "" if event["id"] is None else formats.bare(event["id"])),
 ]
 _PINS: list[Column[PinView]] = [
     Column("Held by", lambda pin: pin.owner),

@@ -6,7 +6,7 @@ from console import formats
 from console.client import Body
 from console.window.actions import Actions
 from console.window.dialogs.index import ApplyDialog
-from console.window.indexes.kinds import KIND_FORMS, as_name
+from console.window.indexes.kinds import CAPTIONS, KIND_FORMS, as_name
 from console.window.link import Link
 from console.window.page import Page
 from console.window.tasks import Slot
@@ -41,7 +41,7 @@ class EditorPage(Page):
         self._tried: Body | None = None
         self._loading, self._sampling, self._trying = Slot(self), Slot(self), Slot(self)
         self.title = Label(role="title")
-        self._top, rest = Form(96), Form(96)
+        self._top, rest = Form(CAPTIONS), Form(CAPTIONS)
         self.database = self._top.add("Database", Choice())
         self.collection = self._top.add(
             "Collection", Choice(free=True).hint("A name, or a pattern such as users_{n}")
@@ -54,7 +54,7 @@ class EditorPage(Page):
         self.reconcile = rest.add("Reconcile", Text(placeholder="Never; or every 24h, for example"))
         self.leave_out = rest.add("", Switch("Leave out documents with deleted: true"))
         self.sampled = text_table(
-            "Sampled fields", {"Field": 130, "Type": 84, ">In": 60, "Example": 0}
+            "Sampled fields", {"Field": 116, "Type": 80, ">In": 60, "Example": 0}
         )
         self.use = Button("Use this field", self._use, "new")
         self.entries = text_table("Entries", {"_id": 130, "Entries": 0})
@@ -85,7 +85,7 @@ class EditorPage(Page):
                 )
             )
         )
-        left.setMinimumWidth(470)
+        left.setMinimumWidth(490)
         fields = frame(
             column(
                 row(Label("Sampled fields", "strong"), STRETCH, self.use, margin=(PAD, GAP)),
@@ -210,7 +210,7 @@ class EditorPage(Page):
         self._tried = tried = await self.link.client.try_template(self._request())
         self.entries.present(
             [
-                (formats.value(s["id"]), s.get("deadLetter") or formats.entries(s["entries"]))
+                (formats.bare(s["id"]), s.get("deadLetter") or formats.entries(s["entries"]))
                 for s in tried["samples"]
             ],
             "There are no documents to try it on yet.",

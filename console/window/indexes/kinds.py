@@ -7,6 +7,8 @@ from console.client import Body
 from console.window.widgets.forms import Form, Listing
 from console.window.widgets.inputs import Choice, Control, Number, Text
 
+CAPTIONS = 76
+
 _LANGUAGES = (
     "arabic danish dutch english finnish french german greek hungarian italian norwegian "
     "portuguese romanian russian spanish swedish tamil turkish"
@@ -19,7 +21,7 @@ class KindForm(Form):
     title: ClassVar[str]
 
     def __init__(self) -> None:
-        super().__init__(96)
+        super().__init__(CAPTIONS)
         self._sampled: list[str] = []
 
     def get(self) -> Body:
@@ -147,12 +149,12 @@ class CounterForm(KindForm):
 
     def __init__(self) -> None:
         super().__init__()
-        self.measures = self.add("Measures", Listing("measure", self._measure, (3, 3, 4)))
+        self.measures = self.add("Measures", Listing("measure", self._measure, (1, 1, 1)))
         hint = (
             "Separate fields with commas. A bulk level, for a few hot rows, "
             "is published when a burst ends."
         )
-        self.levels = self.add("Levels", Listing("level", self._level, (3, 4, 4)), hint)
+        self.levels = self.add("Levels", Listing("level", self._level, (4, 5, 6)), hint)
 
     def _measure(self) -> dict[str, Control]:
         how, field = (

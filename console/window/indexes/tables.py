@@ -53,7 +53,7 @@ def dirtiest() -> Table[DirtyView]:
 def dead_letters() -> Table[Body]:
     columns: list[Column[Body]] = [
         Column("Collection", lambda each: each["collection"], width=110),
-        Column("_id", lambda each: formats.value(each["id"]), width=170),
+        Column("_id", lambda each: formats.bare(each["id"]), width=216),
         Column("Cause", lambda each: each["cause"]),
         Column(
             "Since",

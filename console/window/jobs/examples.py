@@ -18,7 +18,7 @@ class Examples(QWidget):
         self._actions = actions
         self._job: JobView | None = None
         self.table = text_table(
-            "Differences", {"Difference": 96, "Where": 0, "Which": 0, "Serving → held": 0}
+            "Differences", {"Difference": 96, "Where": 180, "Which": 220, "Serving → held": 0}
         )
         self.table.activated.connect(self._trace)
         self.setLayout(column(self.table))
@@ -29,6 +29,7 @@ class Examples(QWidget):
             rows = formats.job_examples(job) if job else []
             self.table.present(rows)
             self.table.setColumnHidden(3, not any(row[3] for row in rows))
+            self.table.horizontalHeader().setStretchLastSection(True)
             self.table.setVisible(bool(rows))
 
     def _trace(self) -> None:

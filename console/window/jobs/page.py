@@ -14,17 +14,17 @@ from engine.contract.jobs import ENGINE, Action, JobView
 from engine.contract.status import IndexStatus
 
 _JOBS: list[Column[JobView]] = [
-    Column("Job", formats.job_title, width=240),
+    Column("Job", formats.job_title, width=230),
     Column("State", lambda job: "differs" if job.drift else job.state, width=120, tone=job_tone),
     Column(
         "Phase",
         lambda job: "" if job.finished else job.phase,
-        width=120,
+        width=104,
         progress=lambda job: job.fraction if job.state in ("running", "paused") else None,
     ),
     Column("Detail", formats.job_detail),
-    Column("By", lambda job: job.by, width=110),
-    Column("Created", lambda job: job.created_at, formats.moment, 96, numeric=True),
+    Column("By", lambda job: job.by, width=112),
+    Column("Created", lambda job: job.created_at, formats.moment, 84, numeric=True),
 ]
 _ACTIONS: list[Column[Action]] = [
     Column("When", lambda each: each.time, formats.moment, 136),

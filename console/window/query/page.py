@@ -62,8 +62,8 @@ class QueryPage(Page):
                 f" · median {formats.milliseconds(search.p50_ms / 1000)}" if search.p50_ms else ""
             )
             self.figures.setText(
-                f"All clients: {search.hits:,} hits · {search.fallbacks:,} fallbacks · "
-                f"{search.misses:,} misses{timing}"
+                f"All clients: hits {search.hits:,} · fallbacks {search.fallbacks:,} · "
+                f"misses {search.misses:,}{timing}"
             )
         database, name = self.index.get() or (None, None)
         self.operations.aim_at_named(name, database)
@@ -118,7 +118,11 @@ class QueryPage(Page):
         self._asking.attempt(ask(), self._failed)
 
     def _show(self, answer: Body, state: str, seconds: float) -> None:
-        plain = answer.get("servedBy") != "fallback" and state in ("healthy", "rebuilding")
+        plain = (
+            answer.get("servedBy") != "fallback"
+            and state in ("healthy", "rebuilding")
+            and not answer.get("deadLetters")
+        )
         self.note.say(
             "good" if plain else "warn",
             f"{formats.answer_note(answer, state)} It took {formats.milliseconds(seconds)}.",

@@ -99,6 +99,7 @@ class Listing(QWidget):
             if key in values:
                 control.put(values[key])
             control.changed.connect(self.changed)
+            control.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         # Qt can only put a control after another. So the new ones go after the button, and it after
         # them.
         for first, second in pairwise((self.more, *controls.values(), remove, self.more)):

@@ -26,6 +26,7 @@ class Text(QLineEdit):
 
     def put(self, value: Any) -> None:
         self.setText("" if value is None else str(value))
+        self.setCursorPosition(0)
 
 
 class Number(QSpinBox):

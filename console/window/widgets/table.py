@@ -11,6 +11,7 @@ from PySide6.QtGui import QGuiApplication, QKeyEvent, QKeySequence, QPainter, QP
 from PySide6.QtWidgets import QHeaderView, QStyledItemDelegate, QStyleOptionViewItem, QTableView
 
 from console.window.theme import PAD, WIDE, theme
+from console.window.widgets.basic import restyle
 from console.window.widgets.rows import PROGRESS_ROLE, Column, Index, R, Rows
 
 ROW_HEIGHT = 30
@@ -75,6 +76,7 @@ class Table(QTableView, Generic[R]):
     def set_stale(self, stale: bool) -> None:
         if stale != self.rows.stale:
             self.rows.stale = stale
+            restyle(self, "stale", stale)
             self.viewport().update()
 
     @property

@@ -19,7 +19,7 @@ from engine.kinds.ordered.template import SortField
 from engine.storage.packing import pack
 from engine.values import paths, raw, sortkey, unsort
 from engine.values.raw import Fields, Value
-from engine.values.sortkey import encode, invert
+from engine.values.sortkey import INVERT, encode
 
 MAX_KEY_BYTES = 16 << 10
 MAX_ENTRIES = 10_000
@@ -75,7 +75,7 @@ class EntryMaker:
                     value = raw.NULL_VALUE
             if value[0] in _BY_LEVEL:
                 return self._by_level(document)
-            key += invert(encode(value)) if descending else encode(value)
+            key += encode(value).translate(INVERT) if descending else encode(value)
         if len(key) > MAX_KEY_BYTES:
             raise self._too_long(len(key))
         return {key: b""}

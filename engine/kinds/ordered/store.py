@@ -22,20 +22,17 @@ from engine.kinds.ordered.template import OrderedTemplate
 from engine.storage.packing import pack, unpack
 from engine.storage.table import Table, Writes
 from engine.values import sortkey
-from engine.values.raw import Fields, Value
+from engine.values.raw import Value
 
 _ROW = b"e"
 
 Hit = tuple[bytes, Value]  # the keys of the walked fields and of `_id`, and the `_id`
 
 
-class OrderedStore(Store):
+class OrderedStore(EntryMaker, Store):
     def __init__(self, template: OrderedTemplate, table: Table, folder: Path) -> None:
-        super().__init__(template, table, folder)
-        self._entries = EntryMaker(template.fields).entries
-
-    def entries(self, document: Fields) -> Entries:
-        return self._entries(document)
+        Store.__init__(self, template, table, folder)
+        EntryMaker.__init__(self, template.fields)
 
     def apply(self, changes: Sequence[Change], batch: Batch) -> None:
         writes = batch.writes

@@ -3,6 +3,7 @@ import signal
 import threading
 from contextlib import suppress
 
+import bson
 import pytest
 from pydantic import SecretStr
 from pymongo.errors import OperationFailure
@@ -40,6 +41,15 @@ def test_a_term_touched_many_times_is_written_once_and_marks_outlast_a_kill(db, 
     eventually(lambda: engine.index()["dirty"] == 1)
     engine.stop()
     assert out.terms.find_one({"term": "stopped"})["ids"] == [-2]
+
+
+def test_a_new_posting_in_a_large_chunk_takes_little_of_the_oplog(db, out, new_engine):
+    db.c.insert_many({"body": "word"} for _ in range(3000))
+    engine = new_engine(TERMS, publish=True).start().sync()
+    db.c.insert_one({"body": "word"})
+    assert_exact(engine, db)
+    logged = db.client.local["oplog.rs"].find_one({"ns": out.terms.full_name, "op": "u"})
+    assert len(bson.encode(logged)) < 1000
 
 
 def test_a_refusing_target_holds_up_no_indexing_and_drains_afterwards(db, mongo, new_engine):
