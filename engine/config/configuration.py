@@ -89,6 +89,9 @@ class Configuration:
                 data["templates"].append(editing.styled(template, 0))
             elif template is None:
                 del data["templates"][at]
+                if not data["templates"]:  # an empty list under a comment is not written as YAML
+                    data["templates"] = None
+                    data.ca.items.pop("templates", None)
             else:
                 editing.assign(data["templates"][at], template, 0)
 

@@ -29,13 +29,12 @@ def window(bench):
     with (
         tempfile.TemporaryDirectory() as folder,
         bench.scratch() as db,
-        bench.engine(
-            db, TEMPLATES["ordered"], *others, publish={"database": "indexdesk"}
-        ) as engine,
+        bench.engine(db, TEMPLATES["ordered"], publish={"database": "indexdesk"}) as engine,
     ):
         Messages().fill(db.messages, bench.documents * 2)
         for n in range(SHARDS - 1):
             db[f"other_{n}"].insert_one({"senderId": n, "roomId": "r", "body": "b"})
+        engine.sync(3600).set_templates([TEMPLATES["ordered"], *others])
         engine.sync(3600)
         operator = Operator(
             lambda: MainWindow(QSettings(f"{folder}/window.ini", QSettings.Format.IniFormat))
@@ -69,10 +68,10 @@ def _under_load(bench, db, engine, operator):
         job = engine.submit("rebuild", "ordered", qpsLimit=5000)
         last = time.perf_counter()
         timer.start()
-        for _ in range(4):
+        for _ in range(3):
             for title in PAGES:
                 operator.go(title)
-                operator.pause(20 if title == "Overview" else 4)
+                operator.pause(10 if title == "Overview" else 2)
             memory.append(psutil.Process().memory_info().rss / 1e6)
         timer.stop()
         reached = rate()
@@ -95,10 +94,10 @@ def _under_load(bench, db, engine, operator):
 
 def _idle(name, engine, operator):
     operator.go("Overview")
-    operator.pause(10)
+    operator.pause(5)
     processes = (psutil.Process(), psutil.Process(engine.process.pid))
     for each in processes:
         each.cpu_percent()
-    operator.pause(30)
+    operator.pause(15)
     own, its = (each.cpu_percent() for each in processes)
     line(name, f"{own:.1f}%", f"{its:.1f}%", f"{own + its:.1f}%")

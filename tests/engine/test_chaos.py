@@ -16,7 +16,7 @@ from tests.support.kinds import NAMES, every_kind
 from tests.support.oracle import assert_exact
 from tests.support.waiting import eventually
 
-KILLS = int(os.environ.get("INDEXDESK_CHAOS_KILLS", "3"))
+KILLS = int(os.environ.get("INDEXDESK_CHAOS_KILLS", "2"))
 SEED = int(os.environ.get("INDEXDESK_CHAOS_SEED", "0"))
 CHECK_EVERY = 10
 

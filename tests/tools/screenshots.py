@@ -1,7 +1,7 @@
 """Takes the manual's screenshots from the running demo. It needs a display; Xvfb will do.
 
 python -m tests.tools.screenshots            the pictures in docs/images
-python -m tests.tools.screenshots FOLDER     every page, in each look, size and state
+python -m tests.tools.screenshots FOLDER     also every page, in each look, size and state
 """
 
 import os
@@ -29,14 +29,13 @@ class Camera:
     def __init__(self, operator, folder):
         self._operator = operator
         self._folder = folder
-        self.every = folder is not None
 
     def take(self, name, dialog=None):
         if self._folder:
             for look in ("light", "dark"):
                 for size in SIZES[: 1 if dialog else None]:
                     self._save(dialog, look, size, self._folder / f"{name}-{look}-{size[0]}.png")
-        elif name in MANUAL:
+        if name in MANUAL:
             self._save(
                 dialog,
                 MANUAL[name],
@@ -47,7 +46,7 @@ class Camera:
     def _save(self, dialog, look, size, path):
         theme().use(look)
         self._operator.window.resize(*size)
-        self._operator.pause(0.35)
+        self._operator.pause(0.2)
         path.parent.mkdir(parents=True, exist_ok=True)
         (dialog or self._operator.window).grab().save(str(path))
 
@@ -81,7 +80,7 @@ def busy(operator, camera):
         ),
         180,
     )
-    operator.pause(10 if camera.every else 60)  # so that the charts have something to show
+    operator.pause(25)  # so that the charts have something to show
     job = submit(type="rebuild", index="message_terms", hold=True, qpsLimit=2000)
     desk.page.table.pick(("chat", "message_terms"))
     camera.take("overview")

@@ -183,7 +183,7 @@ def test_closing_during_a_job(db, new_engine, operator):
         lambda: not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
     )
     operator.launch()
-    operator.until(lambda: cells(operator.desk.page.table, "Job") == ["paused"])
+    operator.until(lambda: operator.desk and cells(operator.desk.page.table, "Job") == ["paused"])
 
 
 def test_without_a_keyring_the_password_is_asked_for_again(new_engine, operator):
@@ -252,7 +252,9 @@ def test_the_demo_causes_real_trouble(operator, tmp_path):
     troubles["bad"].trigger()
     troubles["damage"].trigger()
     operator.until(lambda: "Damaged 10" in operator.desk.message.label.text())
-    job = operator.wait_for(link.client.submit({"type": "verify", "index": "user_by_email"}))
+    job = operator.wait_for(
+        link.client.submit({"type": "verify", "index": "user_by_email", "qpsLimit": 0})
+    )
     assert (
         operator.until(lambda: operator.wait_for(link.client.job(job.id)).result, 90)["published"]
         >= 5
