@@ -191,6 +191,9 @@ class JobQueue:
                 scanning = sum(e.task.scans and bool(e.thread) and not e.job.held for e in ahead)
                 if entry.not_before > time.monotonic():
                     pass  # its reason was set when it failed
+                elif entry.task.awaits_build:
+                    entry.job.explain("Waiting for the index to be built.", _FOREVER)
+                    continue
                 elif any(_blocks(other, entry) for other in ahead):
                     entry.job.explain("Waiting for an earlier job on this index.", _FOREVER)
                     continue

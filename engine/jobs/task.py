@@ -99,6 +99,13 @@ class Task(ABC):
     def ended(self, view: JobView) -> None:  # noqa: B027
         """Called once, however the job ends."""
 
+    @property
+    def awaits_build(self) -> bool:
+        """Whether it works on a generation that a rebuild has yet to bring."""
+        due = self.workshop.assessor.due
+        coming = (not each.serving and (each.rebuilds or due(each.need)) for each in self.shards)
+        return self.exclusive and not self.swaps and any(coming)
+
     def require_generations(self) -> None:
         """Each shard serves, or will once the rebuild ahead of this job is done."""
         for shard in self.shards:

@@ -148,3 +148,13 @@ def test_jobs_and_actions_are_recorded(db, new_engine):
     assert [(each["by"], each["state"]) for each in engine.jobs()] == [
         ("API client at 127.0.0.1", "cancelled"), ("engine", "succeeded"),
     ]  # fmt: skip
+
+
+def test_an_operators_job_waits_for_the_first_build_that_it_outranks(db, new_engine):
+    traffic.fill(db.c, 300)
+    engine = new_engine(ORDERED, TERMS, rebuild={"maxConcurrent": 1, "qpsLimit": 10}).start()
+    builds = eventually(lambda: len(jobs := engine.status()["activeJobs"]) == 2 and jobs)
+    verify = engine.submit("verify", "terms", qpsLimit=0)
+    for build in builds:
+        engine.finish(build["id"])
+    assert engine.wait(verify)["result"]["checked"] == 300
