@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 
@@ -7,6 +8,7 @@ import psutil
 from console.processes import own_command
 from tests.support import traffic
 from tests.support.engine import cli, ordered
+from tests.support.kinds import COUNTER, ROUTING, TERMS
 from tests.support.oracle import find_ids
 from tests.support.waiting import eventually
 
@@ -99,3 +101,26 @@ def test_an_embedded_engine_lasts_while_any_command_uses_it_and_no_longer(db, ne
             with command:
                 command.kill()
     eventually(lambda: not child.is_running() or child.status() == psutil.STATUS_ZOMBIE)
+
+
+def test_hold_swap_roll_back_verify_and_trace(db, out, new_engine):
+    db.c.insert_one({"_id": 5, "sender": 1, "body": "word", "tags": ["a"], "likes": 2})
+    engine = new_engine(TERMS, COUNTER, ROUTING, publish=True).start().sync()
+
+    def said(*arguments, status=0):
+        done = engine.cli(*arguments)
+        assert done.returncode == status, done.stderr
+        return done.stdout
+
+    job = re.search(r"indexdesk swap (\w+)", said("rebuild", "terms", "--hold"))[1]
+    assert "now generation 2" in said("swap", job)
+    assert "now generation 1" in said("rollback", "terms")
+    out.terms.delete_many({})
+    assert "published rows that differ 1" in said("verify", "terms", status=1)
+    assert "Rows written 1" in said("persist", "terms", "--full")
+    assert "terms: indexed" in said("trace", "c", "5")
+    assert re.search(
+        r"likes +2", said("search", "-i", "counter", "--level", "senders", "--key", "sender=1")
+    )
+    assert json.loads(said("search", "-i", "routing", "--key", "a", "--json"))["partitions"] == [1]
+    assert f"swap rebuild terms ({job})" in said("history")

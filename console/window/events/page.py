@@ -36,7 +36,7 @@ _PAGE = 200
 _OPERATIONS = ("insert", "update", "replace", "delete", "touch", "drop", "rename", "dropDatabase")
 _EVENTS: list[Column[Body]] = [
     Column("No.", lambda event: event["number"], formats.count, 88, numeric=True),
-    Column("Time", lambda event: datetime.fromisoformat(event["time"]), formats.moment, 80),
+    Column("Time", lambda event: datetime.fromisoformat(event["time"]), formats.moment, 88),
     Column("Operation", lambda event: event["operation"], width=84),
     Column("Collection", lambda event: f"{event['database']}.{event['collection']}", width=128),
     Column("_id", lambda event: "" if event["id"] is None else formats.bare(event["id"])),
@@ -52,7 +52,7 @@ class EventsPage(Page):
         super().__init__(link, actions)
         self._starts: list[str | None] = [None]  # where each page so far begins
         self._next: str | None = None
-        self._fetched: object = None
+        self._fetched: tuple[object, object] | None = None
         self.collection = Text("Filter by collection", "Collection")
         self.operation = Choice(
             "Filter by operation", {"Any operation": ""} | {name: name for name in _OPERATIONS}
@@ -95,7 +95,7 @@ class EventsPage(Page):
         tools = row(
             self.replay, self.clean, self.trace_it, STRETCH, self.summary, margin=(PAD, GAP)
         )
-        body = split("events", self.table, self.document, (2, 1))
+        body = split("events", self.table, self.document, (3, 1))
         buffer = holding(
             column(column(filters, self.error, margin=(PAD, GAP)), (body, 1), rule(), tools, gap=0)
         )
@@ -129,8 +129,9 @@ class EventsPage(Page):
         request |= {"collection": self.collection.get(), "operation": self.operation.get()}
         request |= {"id": parse_id(self.id.get())} if self.id.get() else {}
         # Unless it follows, a page changes only if a cleanup takes its events.
-        seen = buffer and (repr(request), buffer.oldest_time, self.follow.get() and buffer.events)
-        if seen == self._fetched or not self.table.isVisible():
+        seen = ((repr(request), buffer and buffer.oldest_time), buffer and buffer.events)
+        kept = 2 if self.follow.get() else 1
+        if (self._fetched and seen[:kept] == self._fetched[:kept]) or not self.table.isVisible():
             return
         answer = await self.link.client.events(request)
         self._fetched, self._next = seen, answer["next"]

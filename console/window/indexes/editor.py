@@ -85,7 +85,7 @@ class EditorPage(Page):
                 )
             )
         )
-        left.setMinimumWidth(490)
+        left.setMinimumWidth(540)
         fields = frame(
             column(
                 row(Label("Sampled fields", "strong"), STRETCH, self.use, margin=(PAD, GAP)),
