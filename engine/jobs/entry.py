@@ -26,6 +26,11 @@ class Entry:
     thread: threading.Thread | None = None
     not_before: float = 0.0  # on the monotonic clock
 
+    @property
+    def has_candidate(self) -> bool:
+        """Whether it has begun a generation, which another rebuild would discard."""
+        return any(shard.manifest.candidate_job == self.job.id for shard in self.task.shards)
+
     def attempt(self) -> tuple[Outcome, bool]:
         """Run the task. Also says whether another try might succeed."""
         view = self.job.view()

@@ -186,7 +186,8 @@ class JobQueue:
                 if entry.thread or self._stopping:
                     continue
                 if entry.job.paused:
-                    ahead += [] if self._precedence(entry)[0] else [entry]
+                    if entry.has_candidate:
+                        ahead.append(entry)
                     continue
                 scanning = sum(e.task.scans and bool(e.thread) and not e.job.held for e in ahead)
                 if entry.not_before > time.monotonic():
@@ -205,10 +206,8 @@ class JobQueue:
 
     def _precedence(self, entry: Entry) -> tuple[bool, bool, int]:
         """A rebuild that was under way goes on first, or another would discard its work."""
-        shards = entry.task.shards
-        begun = any(shard.manifest.candidate_job == entry.job.id for shard in shards)
-        searches = 0 if entry.by_operator else sum(map(self._searches, shards))
-        return not begun, not entry.by_operator, -searches
+        searches = 0 if entry.by_operator else sum(map(self._searches, entry.task.shards))
+        return not entry.has_candidate, not entry.by_operator, -searches
 
     def _add(self, view: JobView, task: Task) -> Job:
         job = Job(view)
