@@ -1,5 +1,6 @@
 """Figures as the window and the commands show them."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
@@ -10,7 +11,7 @@ from engine import wording
 from engine.config.pattern import compile_pattern
 from engine.contract import extjson
 from engine.contract.jobs import JobView, Preview
-from engine.contract.status import IndexStatus, SourceStatus
+from engine.contract.status import IndexStatus, SourceStatus, Status
 
 NOTHING = "–"
 duration = wording.duration
@@ -71,6 +72,12 @@ def named_collections(indexes: Sequence[IndexStatus]) -> list[str]:
     """The collections that templates name outright."""
     patterns = {index.collection_pattern for index in indexes}
     return sorted(text for text in patterns if compile_pattern(text).is_literal)
+
+
+def queue(status: Status) -> str:
+    counts = Counter[str](job.state for job in status.active_jobs)
+    parts = [f"{counts['running']} running", f"{counts['queued']} waiting"]
+    return " · ".join(parts + [f"{counts[s]} {s}" for s in ("paused", "held") if counts[s]])
 
 
 def job_title(job: JobView) -> str:

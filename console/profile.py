@@ -15,7 +15,7 @@ from engine.config.uri import PASSWORD_VARIABLE, secrets_in, withhold_secrets
 from engine.config.workspace import Workspace
 from engine.config.yamlfile import YamlFile
 from engine.contract.checks import Check
-from engine.errors import BadRequest
+from engine.errors import BadRequest, DeskError
 
 _URI = re.compile(
     r"(?P<scheme>mongodb(?:\+srv)?)://(?:(?P<user>[^:@/]*)(?::.*)?@)?(?P<hosts>[^/?]*)(?:/(?P<path>[^?]*))?(?:\?(?P<query>.*))?"
@@ -84,6 +84,9 @@ class Profile:
             child = processes.spawn("-w", folder, "check", "--json", environment=self.passwords)
             try:
                 report = await processes.first_report(child, "The test")
+            except DeskError as error:  # the file that it names is about to go
+                message = re.sub(rf"{re.escape(folder)}\S*: ", "", error.message)
+                raise BadRequest(message, error.hint) from None
             finally:
                 child.terminate()
                 await asyncio.shield(processes.ended(child, 5))

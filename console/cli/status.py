@@ -73,8 +73,7 @@ def _print_status(found: Status) -> None:
     if figures := found.persister:
         written = f"{figures.persisted:,} rows written, {figures.failed:,} failed"
         say(plain("Publish ", "bold"), f"{formats.count(figures.dirty)} dirty · {written}")
-    queue = found.queue
-    say(plain("Jobs    ", "bold"), f"{queue.running} running · {queue.depth} waiting\n")
+    say(plain("Jobs    ", "bold"), formats.queue(found), "\n")
     if not found.indexes:
         say("There are no indexes. Add a template to templates.yaml.")
     else:

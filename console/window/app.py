@@ -26,7 +26,7 @@ async def _show(subject: Place | Demo | None) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(finished.set))
     # Python runs a signal's handler only when it next runs at all.
-    heartbeat = QTimer(interval=250)
+    heartbeat = QTimer(interval=500)
     heartbeat.timeout.connect(lambda: None)
     heartbeat.start()
     window = MainWindow(QSettings("indexdesk", "window"))

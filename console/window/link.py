@@ -10,11 +10,14 @@ from console.client import EngineClient, EngineGone
 from console.connection import Connection
 from console.window.tasks import Slot
 from engine.config.workspace import Workspace
+from engine.contract.jobs import JobView
 from engine.contract.status import Status
 from engine.errors import DeskError
 
-_IDLE_POLL = 1.0
-_BUSY_POLL = 0.3
+_BUSY_POLL = 0.3  # while a job runs
+_POLL = 1.0
+_QUIET_POLL = 2.0  # while no change arrives
+_JOBS_KEPT = 200
 
 
 class Link(QObject):
@@ -30,6 +33,8 @@ class Link(QObject):
         self.workspace = workspace  # if its connection may be edited here
         self.status: Status | None = None
         self.problem: DeskError | None = None
+        self.jobs: list[JobView] = []  # newest first; `status` has the progress of active ones
+        self._queue_seen: object = None
         self._connect = connect
         self._connection: Connection | None = None
         self._nudged = asyncio.Event()
@@ -78,8 +83,10 @@ class Link(QObject):
             self._nudged.clear()
             try:
                 self._connection = self._connection or await self._connect()
-                self.status, self.problem, failures = await self.client.status(), None, 0
-                rest = _BUSY_POLL if self.status.active_jobs else _IDLE_POLL
+                status = await self.client.status()
+                await self._follow_jobs(status)
+                rest = _rest(self.status, status)
+                self.status, self.problem, failures = status, None, 0
             except DeskError as error:
                 self.problem = error
                 failures += 1
@@ -90,7 +97,22 @@ class Link(QObject):
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._nudged.wait(), rest)
 
+    async def _follow_jobs(self, status: Status) -> None:
+        """The list changes only when the queue does."""
+        active = [(job.id, job.state) for job in status.active_jobs]
+        if (
+            seen := (self.client, status.queue.last_processing_seconds, active)
+        ) != self._queue_seen:
+            self.jobs, self._queue_seen = await self.client.jobs(_JOBS_KEPT), seen
+
     async def _detach(self) -> None:
         connection, self._connection = self._connection, None
         if connection:
             await asyncio.shield(connection.close())
+
+
+def _rest(before: Status | None, now: Status) -> float:
+    if any(job.state in ("queued", "running") for job in now.active_jobs):
+        return _BUSY_POLL
+    still = before is not None and (before.buffer, before.indexes) == (now.buffer, now.indexes)
+    return _QUIET_POLL if still and now.source.state == "connected" else _POLL

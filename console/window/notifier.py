@@ -8,7 +8,6 @@ from PySide6.QtWidgets import QApplication, QSystemTrayIcon, QWidget
 
 from console import formats
 from console.window.link import Link
-from console.window.tasks import Slot
 from console.window.theme import theme
 from engine.contract.jobs import ENGINE
 
@@ -23,36 +22,20 @@ class Notifier(QObject):
         self._link = link
         self._owner = owner
         self._told: set[tuple[str, str]] | None = None
-        self._seen: object = None
-        self._asking = Slot(self)
         self._tray: QSystemTrayIcon | None = None
         self.noticed.connect(self._show)
         link.changed.connect(self._link_changed)
 
     def _link_changed(self) -> None:
-        status = self._link.status
-        if status and self._link.live and not self._asking.busy:
-            seen = (
-                status.queue.last_processing_seconds,
-                [(job.id, job.state) for job in status.active_jobs],
-            )
-            if seen != self._seen:
-                self._asking.attempt(self._look(seen), lambda _: None)
-
-    async def _look(self, seen: object) -> None:
-        jobs = [
-            job
-            for job in await self._link.client.jobs(50)
-            if job.state in ("succeeded", "failed", "held")
-        ]
-        for job in jobs if self._told is not None else ():
+        if not self._link.live:
+            return
+        jobs = [job for job in self._link.jobs if job.state in ("succeeded", "failed", "held")]
+        told, self._told = self._told, {(job.id, job.state) for job in jobs}
+        for job in jobs:
             news = job.by != ENGINE or job.state == "failed" or job.drift
-            if news and (job.id, job.state) not in (self._told or ()):
-                self.noticed.emit(
-                    f"{formats.job_title(job)} {'is held' if job.state == 'held' else job.state}",
-                    formats.job_outcome(job),
-                )
-        self._told, self._seen = {(job.id, job.state) for job in jobs}, seen
+            if news and told is not None and (job.id, job.state) not in told:
+                state = "is held" if job.state == "held" else job.state
+                self.noticed.emit(f"{formats.job_title(job)} {state}", formats.job_outcome(job))
 
     def _show(self, title: str, text: str) -> None:
         QApplication.alert(self._owner.window())

@@ -1,6 +1,5 @@
 """The Settings page. The engine writes what is applied here into indexdesk.yaml."""
 
-import re
 from typing import Any
 
 from console.client import Body
@@ -22,7 +21,6 @@ from console.window.widgets.basic import (
 )
 from console.window.widgets.forms import Form
 from console.window.widgets.inputs import Choice, Control, Number, Switch, Text
-from engine.errors import DeskError
 
 _Field = tuple[str, str, Control, str]  # the dotted key, a caption, the control and a hint
 
@@ -185,7 +183,4 @@ class SettingsPage(Page):
             self.note.say("good", "Saved.")
             self.link.refresh()
 
-        self._saving.attempt(save(), self._refused)
-
-    def _refused(self, error: DeskError) -> None:
-        self.note.say("bad", re.sub(r"(?m)^.*?:\d+: indexer\.", "", str(error)))
+        self._saving.attempt(save(), self.note.say_error)

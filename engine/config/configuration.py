@@ -62,7 +62,7 @@ class Configuration:
         """Set the given keys under `indexer`. A null removes a key, so that its default holds."""
         with self.lock:
             file = YamlFile(self.workspace.settings_file)
-            self.workspace.load_settings(file.text)
+            self.workspace.load_settings()
             text = editing.edited(file.text, lambda data: editing.patch(data["indexer"], patch))
             self.workspace.load_settings(text)
             editing.save(file, text)

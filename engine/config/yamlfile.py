@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -39,6 +40,7 @@ class YamlFile:
     def __init__(self, path: Path, text: str | None = None) -> None:
         """With `text`, the file as it would be if it held that."""
         self.path = path
+        self._draft = text is not None
         self.encoding, self.newline = "utf-8", "\n"
         self.text = text = self._read() if text is None else text
         try:
@@ -58,11 +60,15 @@ class YamlFile:
             raise self.error(Mistake(at + m.location, m.problem, m.hint) for m in found) from None
 
     def error(self, found: Iterable[Mistake]) -> ConfigError:
-        lines = [
-            f"{self.place(each.location)}: {each.key or 'the file'} {each.problem}. {each.hint}"
-            for each in found
-        ]
-        return ConfigError("\n".join(line.strip() for line in lines[:10]))
+        return ConfigError("\n".join(self._word(each).strip() for each in islice(found, 10)))
+
+    def _word(self, mistake: Mistake) -> str:
+        """A draft is on no disk, so its keys are named from the section or template being edited."""
+        location, rest = mistake.location, f"{mistake.problem}. {mistake.hint}"
+        if not self._draft:
+            return f"{self.place(location)}: {mistake.key or 'the file'} {rest}"
+        inner = location[2 if location[:1] == ("templates",) else 1 :]
+        return f"{Mistake(inner, '').key or 'It'} {rest}"
 
     def place(self, location: Location) -> str:
         """`file:line` of a key, or of the nearest enclosing one that exists."""

@@ -32,7 +32,9 @@ class Planner:
         self._proposed: dict[Shard, Need] = {}
         self._weighed = float("-inf")
         self._full_since: float | None = None
+        self._resting = False
         self.worker = Worker("job planner", self._step, stuck_after=300)
+        workshop.buffer.listeners.append(lambda: self.worker.wake() if self._resting else None)
 
     def definitions_changed(self) -> None:
         workshop = self._workshop
@@ -48,6 +50,7 @@ class Planner:
 
     def _step(self) -> float:
         workshop = self._workshop
+        self._resting = False
         self._backlogs.observe()
         self._queue.dispatch()
         for shard in workshop.shards:
@@ -63,7 +66,8 @@ class Planner:
         for shard in workshop.shards:
             with suppress(DeskError):  # the queue is full, or the template has just gone
                 self._order(shard)
-        return 0.3
+        self._resting = not (workshop.inflow.per_second or self._queue.active())
+        return 1.0 if self._resting else 0.3
 
     def _order(self, shard: Shard) -> None:
         generation, need = shard.usable(), shard.need

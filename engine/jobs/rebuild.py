@@ -131,7 +131,7 @@ class Rebuild(Task):
         catch_up.to_now()
         catch_up.scan_renamed()
         generation.settle()
-        generation.live = True
+        workshop.shards.keep_current(generation)
         state = generation.state
         totals.update(
             scanned=state.scanned, replayed=catch_up.replayed, deadLetters=state.dead_letters

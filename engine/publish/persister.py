@@ -23,7 +23,7 @@ from engine.worker import Worker
 
 log = logging.getLogger(__name__)
 
-_LONGEST_REST = 0.5
+_LONGEST_REST = 1.0
 _LONGEST_BACKOFF = 5.0
 _LAST_FLUSH = 10.0
 
@@ -121,7 +121,10 @@ class Persister:
             self.worker.beat()
         if any(turn.running for turn, _ in turns):
             return 0.001
-        return min(_LONGEST_REST, publish.interval / 4)
+        owing = any(turn.failures or rows.generation.state.dirty for turn, rows in turns)
+        return min(
+            _LONGEST_REST, publish.interval / (4 if owing else 1), self.leases.beat_interval / 2
+        )
 
     def _wanted(self, turn: _Turn, rows: Rows, interval: float, *, survey: bool) -> bool:
         waited = time.monotonic() - turn.started

@@ -60,7 +60,7 @@ def running(
         ]
         watched = [*workers, *([workshop.persister.worker] if workshop.persister else [])]
         reporter = Reporter(workshop, queue, history, backlogs, router.figures, watched)
-        recorder = Recorder(reporter.status, lambda: queue.scanned)
+        recorder = Recorder(reporter.sample)
         workers.append(recorder.worker)
         watched.append(recorder.worker)
 

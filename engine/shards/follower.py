@@ -14,7 +14,8 @@ from engine.worker import Worker
 
 log = logging.getLogger(__name__)
 
-_REST = 1.0
+_REST = 5.0  # new events wake it sooner
+_RETRY = 1.0
 
 
 class Follower:
@@ -51,6 +52,7 @@ class Follower:
                         generation.follow(events)
                     due = generation.store.tend()
                     rest = min(rest, due if generation.position.number >= head.number else 0)
+                rest = min(rest, _RETRY) if generation.trouble else rest
                 self.worker.beat()
         return rest
 

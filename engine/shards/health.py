@@ -48,6 +48,10 @@ class Assessor:
             asked, moment = self._next = (position, event.time)
         return max(0.0, self._source.monitor.now() - moment)
 
+    def own_lag(self, generation: Generation) -> float:
+        """How far its answers are behind the buffer."""
+        return max(self.backlog(generation), generation.store.unsettled_seconds)
+
     def live_lag(self) -> float:
         """The worst lag of any serving shard that slowing a scan could help."""
         serving = [shard.serving for shard in self._shards]
@@ -71,8 +75,7 @@ class Assessor:
         if generation is None:
             return self._without_generation(shard)
         source_lag = self._source.progress.lag()
-        own_lag = max(self.backlog(generation), generation.store.unsettled_seconds)
-        lag = None if source_lag is None else max(source_lag, own_lag)
+        lag = None if source_lag is None else max(source_lag, self.own_lag(generation))
         follower = self._shards.followers[definition.template.kind]
         if fault := follower.worker.fault or self._source.fault or generation.trouble:
             return Health("failed", fault, generation, lag)

@@ -10,6 +10,7 @@ from engine.config.template import Definition
 from engine.errors import NotFound, suggest
 from engine.kinds.registry import KINDS
 from engine.shards.follower import Follower
+from engine.shards.generation import Generation
 from engine.shards.shard import Shard
 
 log = logging.getLogger(__name__)
@@ -37,9 +38,16 @@ class ShardSet:
                 shard = Shard(each, path, self._buffer)
             shards[each.database, each.name] = shard
         self._shards = shards
+        for follower in self.followers.values():
+            follower.worker.wake()
         for key in before.keys() - shards.keys():
             log.info("The template of %s was removed, and so were its files.", ".".join(key))
             before[key].remove()
+
+    def keep_current(self, generation: Generation) -> None:
+        """From now on its kind's writer applies events to it."""
+        generation.live = True
+        self.followers[generation.definition.template.kind].worker.wake()
 
     def followed(self) -> list[Definition]:
         """All that the stream must record: for the templates, and for every generation."""

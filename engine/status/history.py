@@ -6,8 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from itertools import groupby
 
-from engine.contract.status import Sample, Status
-from engine.rates import Rate
+from engine.contract.status import Sample
 from engine.worker import Worker
 
 _POINTS = 360
@@ -15,10 +14,8 @@ _COARSE = 60
 
 
 class Recorder:
-    def __init__(self, status: Callable[[], Status], scanned: Callable[[], int]) -> None:
-        self._status = status
-        self._scanned = scanned
-        self._scan_rate = Rate(1.5)
+    def __init__(self, take: Callable[[], Sample]) -> None:
+        self._take = take
         self._lock = threading.Lock()
         self._seconds: deque[Sample] = deque(maxlen=3600)
         self._minutes: deque[Sample] = deque(maxlen=24 * 60)
@@ -37,18 +34,7 @@ class Recorder:
         return [_merge(list(group)) for _, group in groupby(recent, lambda s: s.time // width)]
 
     def _step(self) -> float:
-        status = self._status()
-        self._scan_rate.note(self._scanned())
-        lags = [each.lag_seconds for each in status.indexes if each.lag_seconds is not None]
-        sample = Sample(
-            time=time.time(),
-            source_lag=status.source.lag_seconds,
-            index_lag=max(lags, default=None),
-            events_per_second=status.source.events_per_second,
-            scanned_per_second=round(self._scan_rate.per_second or 0.0),
-            buffer_bytes=status.buffer.bytes,
-            dirty=sum(each.dirty for each in status.indexes),
-        )
+        sample = self._take()
         with self._lock:
             self._seconds.append(sample)
             self._this_minute.append(sample)

@@ -2,14 +2,16 @@
 
 import heapq
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice
 
 from engine.contract.status import DirtyView, OutletView, PersisterFigures, Publishing
 from engine.publish.persister import Persister
+from engine.publish.publisher import Publisher
 from engine.publish.rows import Rows
 from engine.shards import marks
 from engine.shards.shard import Shard
+from engine.shards.state import State
 
 _DIRTIEST = 20
 _MARKS_READ = 20_000
@@ -20,7 +22,7 @@ def of_shard(persister: Persister, shard: Shard, rows: Rows) -> Publishing:
     terms, total = state.counts.get("groups", 0), state.counts.get("rows", 0)
     lease = persister.leases.known.get(publisher.label)
     standby = publisher.role == "standby"
-    whole = not standby and (state.publication is None or publisher.role == "replacing")
+    whole = _owes_all(publisher, state)
     since = [dirt.since for dirt in state.dirty.values()] + [state.created] * (
         whole and bool(terms)
     )
@@ -31,7 +33,7 @@ def of_shard(persister: Persister, shard: Shard, rows: Rows) -> Publishing:
         state="failing" if publisher.problem else publisher.role,
         reason=reason,
         holder=lease.holder if lease else None,
-        dirty=terms if whole else sum(dirt.groups for dirt in state.dirty.values()),
+        dirty=_dirty_groups(publisher, state),
         dirty_rows=total if whole else sum(dirt.rows for dirt in state.dirty.values()),
         persisted=publisher.persisted,
         failed=publisher.failed,
@@ -41,6 +43,11 @@ def of_shard(persister: Persister, shard: Shard, rows: Rows) -> Publishing:
         rows=total,
         chunks_per_term=round(total / terms, 3) if terms else None,
     )
+
+
+def dirty(persister: Persister, shards: Iterable[Shard]) -> int:
+    every = ((shard, Rows.of(shard.serving)) for shard in shards)
+    return sum(_dirty_groups(persister.publisher(s), r.generation.state) for s, r in every if r)
 
 
 def in_total(each: Sequence[Publishing]) -> PersisterFigures:
@@ -81,6 +88,17 @@ def dirtiest(rows: Rows) -> list[DirtyView]:
         )
         for mark in heapq.nlargest(_DIRTIEST, some, key=lambda mark: mark.touches)
     ]
+
+
+def _owes_all(publisher: Publisher, state: State) -> bool:
+    role = publisher.role
+    return role == "replacing" or (state.publication is None and role != "standby")
+
+
+def _dirty_groups(publisher: Publisher, state: State) -> int:
+    if _owes_all(publisher, state):
+        return state.counts.get("groups", 0)
+    return sum(dirt.groups for dirt in state.dirty.values())
 
 
 def _age(since: float) -> float:

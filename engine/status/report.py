@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from time import monotonic
+from time import monotonic, time
 from typing import Literal
 from weakref import WeakKeyDictionary
 
@@ -16,6 +16,7 @@ from engine.contract.status import (
     IndexStatus,
     Limits,
     PinView,
+    Sample,
     SourceStatus,
     Status,
 )
@@ -53,6 +54,7 @@ class Reporter:
         self._figures = figures
         self._workers = workers
         self._inflow = Rate(2.0)
+        self._scan_rate = Rate(1.5)
         self._sizes: WeakKeyDictionary[Generation, tuple[int, int, float]] = WeakKeyDictionary()
         self._changes: WeakKeyDictionary[Generation, Rate] = WeakKeyDictionary()
 
@@ -87,6 +89,24 @@ class Reporter:
             faults=[fault for worker in self._workers if (fault := worker.fault)],
         )
 
+    def sample(self) -> Sample:
+        """The charted figures. They are taken every second, so they cost less than a status."""
+        workshop, persister = self._workshop, self._workshop.persister
+        source_lag = self._source.progress.lag()
+        serving = list(filter(None, (shard.serving for shard in workshop.shards)))
+        lags = [] if source_lag is None else map(workshop.assessor.own_lag, serving)
+        worst = max(lags, default=None)
+        self._scan_rate.note(self._queue.scanned)
+        return Sample(
+            time=time(),
+            source_lag=_rounded(source_lag),
+            index_lag=None if worst is None else _rounded(max(worst, source_lag or 0.0)),
+            events_per_second=self._events_per_second(),
+            scanned_per_second=round(self._scan_rate.per_second or 0.0),
+            buffer_bytes=self._buffer.size,
+            dirty=publishing.dirty(persister, workshop.shards) if persister else 0,
+        )
+
     def detail(self, shard: Shard) -> IndexDetail:
         serving, definition = shard.usable(), shard.definition
         rows = Rows.of(serving) if self._workshop.persister else None
@@ -101,10 +121,13 @@ class Reporter:
             last_verify=self._history.last_verify(definition.name, definition.database),
         )
 
+    def _events_per_second(self) -> float:
+        self._inflow.note(self._buffer.head.number)
+        return round(self._inflow.per_second or 0.0, 1)
+
     def _source_status(self) -> SourceStatus:
         source, monitor = self._source, self._source.monitor
         reading, oplog_start = monitor.reading, monitor.oplog_start
-        self._inflow.note(self._buffer.head.number)
         return SourceStatus(
             state=source.state,
             reason=source.reason,
@@ -114,7 +137,7 @@ class Reporter:
             oplog_window_seconds=None if oplog_start is None else int(monitor.now() - oplog_start),
             headroom_seconds=_rounded(source.headroom),
             replication_lag_seconds=monitor.replication_lag,
-            events_per_second=round(self._inflow.per_second or 0.0, 1),
+            events_per_second=self._events_per_second(),
             warning=source.warning,
             relay=self._workshop.settings.puller.address or None,
         )

@@ -1,7 +1,5 @@
 """Defines an index from the source's own collections and fields, and shows what it would hold."""
 
-import re
-
 from console import formats
 from console.client import Body
 from console.window.actions import Actions
@@ -228,10 +226,7 @@ class EditorPage(Page):
         self.apply.setEnabled(self.link.writable)
 
     def _refused(self, error: DeskError) -> None:
-        """The place in the file means nothing here."""
-        self.note.say(
-            "bad", re.sub(r"(?m)^.*?:\d+: (templates\[\d+\]\.?)?", "", str(error)).strip()
-        )
+        self.note.say_error(error)
         self.entries.present([], "There is no preview until the template is valid.")
 
     def _apply(self) -> None:

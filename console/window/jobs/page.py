@@ -38,8 +38,6 @@ _ACTIONS: list[Column[Action]] = [
 class JobsPage(Page):
     def __init__(self, link: Link, actions: Actions) -> None:
         super().__init__(link, actions)
-        self._history: list[JobView] = []
-        self._seen: object = None
         self._newest: str | None = None
         self.table = Table("Jobs", _JOBS, lambda job: job.id, "No job has run yet.")
         self.record = Table(
@@ -66,7 +64,6 @@ class JobsPage(Page):
             else next((j for j in mine if j.state == "held"), next(iter(mine), None))
         )
         if job:
-            self._history = [job, *(each for each in self._history if each.id != job.id)]
             self.present()
             self.table.pick(job.id)
             self.tabs.setCurrentIndex(0)
@@ -75,39 +72,30 @@ class JobsPage(Page):
     def present(self) -> None:
         if (status := self.link.status) is None:
             return
-        jobs = {job.id: job for job in (*self._history, *status.active_jobs)}
-        if jobs or self._seen:
-            self.table.present(sorted(jobs.values(), key=lambda job: job.created_at, reverse=True))
-        newest = self.table.rows.all[0] if jobs else None
-        if (
-            newest and newest.id != self._newest
-        ):  # a job that an operator has just started is of interest
+        active = {job.id: job for job in status.active_jobs}
+        jobs = [job if job.finished else active.get(job.id, job) for job in self.link.jobs]
+        self.table.present(jobs)
+        newest = jobs[0] if jobs else None
+        # A job that an operator has just started is of interest.
+        if newest and newest.id != self._newest:
             if newest.by != ENGINE and not self.detail.rate.hasFocus():
                 self.table.pick(newest.id)
             self._newest = newest.id
         self.table.pick_first_if_none()
-        queue = status.queue
-        mean = queue.mean_processing_seconds
+        mean = status.queue.mean_processing_seconds
         timing = f" · {formats.milliseconds(mean)} each, on average" if mean else ""
-        self.summary.setText(f"{queue.running} running · {queue.depth} waiting{timing}")
+        self.summary.setText(formats.queue(status) + timing)
         self.summary.setFixedWidth(self.summary.sizeHint().width())
         self.detail.setEnabled(self.link.live)
         self._picked()
 
     async def fetch(self) -> None:
-        client, status = self.link.client, self.link.status
-        seen = status and (
-            status.queue.last_processing_seconds,
-            [job.id for job in status.active_jobs],
-        )
-        if seen != self._seen:
-            self._history, self._seen = await client.jobs(200), seen
-            self.present()
         if self.record.isVisible():
-            self.record.present(await client.actions())
+            self.record.present(await self.link.client.actions())
 
     def _picked(self) -> None:
         job = self.table.current
         if self.isVisible():
             self.operations.aim_at_named(job.index if job else None, job.database if job else None)
+        self.detail.setVisible(job is not None)
         self.detail.present(job)

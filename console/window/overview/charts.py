@@ -64,6 +64,12 @@ class Charts(QWidget):
         charts = row(*((chart, 1) for chart in self._charts), gap=PAD)
         self.setLayout(column(spans, (charts, 1), gap=TIGHT))
 
+    @property
+    def level(self) -> bool:
+        """Whether every line ends flat."""
+        ends = [sample.model_dump(exclude={"time"}) for sample in self.lag.samples[-2:]]
+        return len(ends) == 2 and ends[0] == ends[1]
+
     def present(self, status: Status, *, stale: bool) -> None:
         soft, hard = status.limits.soft_warn_seconds, status.limits.hard_rebuild_seconds
         self.lag.set_limit("warn", soft)

@@ -1,5 +1,6 @@
 """Lays the Overview out, and feeds its parts."""
 
+import math
 import time
 
 from console.advice import advise
@@ -13,15 +14,14 @@ from console.window.page import Page
 from console.window.theme import GAP, PAD
 from console.window.widgets.basic import STRETCH, column, frame, row
 from console.window.widgets.inputs import Text
-from engine.contract.jobs import JobView
+
+_REDRAW_FLAT_LINES = 10.0
 
 
 class OverviewPage(Page):
     def __init__(self, link: Link, actions: Actions) -> None:
         super().__init__(link, actions)
-        self._recent: list[JobView] = []
-        self._jobs_seen: object = None
-        self._plotted = 0.0
+        self._plotted: tuple[float, object] = (-math.inf, None)  # when, and the figures then
         self.pipeline = Pipeline()
         self.charts = Charts()
         self.charts.span_changed.connect(self._replot)
@@ -55,18 +55,17 @@ class OverviewPage(Page):
         self._picked()
 
     async def fetch(self) -> None:
-        client, seconds = self.link.client, self.charts.seconds
-        status = self.link.status
-        seen = (status.queue, [job.id for job in status.active_jobs]) if status else None
-        if seen != self._jobs_seen:  # the history changes only when the queue does
-            self._recent, self._jobs_seen = await client.jobs(20), seen
-            self._show_job()
-        if time.monotonic() - self._plotted > seconds / 400:  # about as often as a point is added
-            self.charts.plot(await client.history(seconds), self._recent)
-            self._plotted = time.monotonic()
+        link, seconds = self.link, self.charts.seconds
+        status, (at, before) = link.status, self._plotted
+        figures = status and (status.source.lag_seconds, status.buffer, status.indexes, link.jobs)
+        point = seconds / 400  # about how often one is added
+        still = figures == before and self.charts.level and not (status and status.active_jobs)
+        if time.monotonic() - at > max(point, _REDRAW_FLAT_LINES * still):
+            self.charts.plot(await link.client.history(seconds), link.jobs[:20])
+            self._plotted = (time.monotonic(), figures)
 
     def _replot(self) -> None:
-        self._plotted = 0.0
+        self._plotted = (-math.inf, None)
         self.refetch()
 
     def _picked(self) -> None:
@@ -79,6 +78,6 @@ class OverviewPage(Page):
         """The picked index's job, or else any that runs, or else the last that ended."""
         current, status = self.table.current, self.link.status
         active = status.active_jobs if status else []
-        ended = [job for job in self._recent if job.finished_at]
+        ended = [job for job in self.link.jobs if job.finished_at]
         last = max(ended, key=lambda job: job.finished_at or job.created_at, default=None)
         self.strip.present((current and current.job) or next(iter(active), last))

@@ -153,7 +153,7 @@ class ConnectPage(QWidget):
         return Workspace(next(folder for folder in folders if not folder.exists()))
 
     def _failed(self, error: DeskError) -> None:
-        self._show([("bad", re.sub(r"\S*indexdesk-check-\S*: ", "", str(error)))])
+        self._show([("bad", str(error))])
 
     def _show(self, outcomes: list[tuple[Tone, str]]) -> None:
         self._note.hide()

@@ -1,5 +1,7 @@
 """One Tantivy index, whose every commit says which sequence number it holds."""
 
+import threading
+import time
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,6 +19,7 @@ from tantivy import (
     TextAnalyzer,
 )
 
+from engine.errors import DeskError
 from engine.files import make_private_folder
 from engine.kinds.base import collection_name
 from engine.storage.table import Damaged, StorageError, TableClosed
@@ -48,6 +51,10 @@ class TextIndex:
         self._folder = folder
         self._writer: IndexWriter | None = None
         self._closed = False
+        self._analyzer = analyzer
+        self._lock = threading.Lock()
+        self._opened: tuple[Index, Searcher] | None = None
+        self.used = time.monotonic()
         builder = SchemaBuilder()
         builder.add_text_field("key", tokenizer_name="raw", index_option="basic")
         builder.add_text_field("collection", tokenizer_name="raw", index_option="basic")
@@ -57,11 +64,12 @@ class TextIndex:
         self.schema = builder.build()
         if create:
             make_private_folder(folder)
-        with self._errors():
-            self._index = Index(self.schema, str(folder)) if create else Index.open(str(folder))
-            self._index.register_tokenizer("words", analyzer)
-            self._index.config_reader("manual")
-            self.searcher = self._index.searcher()
+            with self._errors():
+                Index(self.schema, str(folder))
+
+    @property
+    def searcher(self) -> Searcher:
+        return self._reading()[1]
 
     @property
     def sequence(self) -> int:
@@ -95,16 +103,22 @@ class TextIndex:
             writer.delete_documents_by_term("key", _MARKER)
             writer.add_document(marker)
             writer.commit()
-            self._index.reload()
-            self.searcher = self._index.searcher()
+            index = self._reading()[0]
+            index.reload()
+            self._opened = (index, index.searcher())
 
     def release(self) -> None:
         """Give up the writer's threads and memory, and whatever it has not committed."""
         self._writer = None
 
+    def rest(self) -> None:
+        """Until the next use, also give up the reader, whose thread keeps polling the folder."""
+        self.release()
+        self._opened = None
+
     def close(self) -> None:
         self._closed = True
-        self.release()
+        self.rest()
 
     def search(
         self, collection: str, phrases: Sequence[Sequence[str]], limit: int
@@ -138,18 +152,29 @@ class TextIndex:
             hits = searcher.search(query, count).hits if count else []
             return [searcher.doc(at)["stored"][0] for _, at in hits]
 
-    def _open(self, *, loading: bool) -> IndexWriter:
+    def _reading(self) -> tuple[Index, Searcher]:
         if self._closed:
             raise TableClosed
+        self.used = time.monotonic()
+        with self._lock, self._errors():
+            if (opened := self._opened) is None:
+                index = Index.open(str(self._folder))
+                index.register_tokenizer("words", self._analyzer)
+                index.config_reader("manual")
+                self._opened = opened = (index, index.searcher())
+        return opened
+
+    def _open(self, *, loading: bool) -> IndexWriter:
+        index = self._reading()[0]
         if self._writer is None:
-            self._writer = self._index.writer(_LOADING_HEAP if loading else _LIVE_HEAP, 1)
+            self._writer = index.writer(_LOADING_HEAP if loading else _LIVE_HEAP, 1)
         return self._writer
 
     @contextmanager
     def _errors(self) -> Iterator[None]:
         try:
             yield
-        except TableClosed:
+        except DeskError:
             raise
         except BaseException as error:  # a panic in Rust arrives as a BaseException
             self.release()

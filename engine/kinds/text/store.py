@@ -23,7 +23,7 @@ _JOURNAL = b"j"
 _SEQUENCE = b"s"
 _TEXTS = 0  # the one entry of a document
 _LOADING_INTERVAL = 10.0  # a build commits only to bound its journal
-_WRITER_LINGERS = 30.0
+_LINGERS = 30.0
 
 
 def _journal_key(sequence: int) -> bytes:
@@ -37,7 +37,7 @@ class TextStore(Store):
         super().__init__(template, table, folder)
         self._paths = template.paths()
         self._since: float | None = None
-        self._active = time.monotonic()
+        self._settled = time.monotonic()
         last = self._last()
         self.index = TextIndex(folder / "text", analyzer(template), create=not last)
         self._fed = self.index.sequence
@@ -83,13 +83,15 @@ class TextStore(Store):
 
     def tend(self) -> float:
         if self._since is None:
-            if time.monotonic() - self._active > _WRITER_LINGERS:
+            if time.monotonic() - self.index.used > _LINGERS:
+                self.index.rest()
+            elif time.monotonic() - self._settled > _LINGERS:
                 self.index.release()
         elif (left := self._since + self.template.commit_every.interval - time.monotonic()) > 0:
             return left
         else:
             self.settle()
-        return _WRITER_LINGERS
+        return _LINGERS
 
     def settle(self) -> None:
         if self._since is None:
@@ -101,7 +103,7 @@ class TextStore(Store):
         self._fed = before  # if the commit fails, the writer forgets what it was fed
         self.index.commit(fed)
         self._fed, self._since, self.unsettled = fed, None, 0
-        self._active = time.monotonic()
+        self._settled = time.monotonic()
         self.table.write({_journal_key(each): None for each in range(before + 1, fed + 1)})
 
     def close(self) -> None:
