@@ -63,7 +63,7 @@ class YamlFile:
         return ConfigError("\n".join(self._word(each).strip() for each in islice(found, 10)))
 
     def _word(self, mistake: Mistake) -> str:
-        """A draft is on no disk, so its keys are named from the section or template being edited."""
+        """A draft is on no disk, so its keys are named from the section or template in hand."""
         location, rest = mistake.location, f"{mistake.problem}. {mistake.hint}"
         if not self._draft:
             return f"{self.place(location)}: {mistake.key or 'the file'} {rest}"

@@ -28,7 +28,7 @@ def forecast(workshop: Workshop, shards: Sequence[Shard], qps_limit: int) -> Pre
                 continue
             largest = max(counts, key=counts.__getitem__)
             bodies = sample(client, (definition.database, largest), _SAMPLE, definition.names)
-        trial = try_out(definition, scanned(largest, bodies), workshop.scratch)
+        trial = try_out(definition, scanned(largest, bodies))
         scale = count / max(len(bodies), 1)
         rate = shard.manifest.scan_rate
         unlimited = count / rate if rate else trial.seconds * scale * _OVERHEAD

@@ -122,7 +122,7 @@ class Rebuild(Task):
             job.begin("scanning", max(0, sum(counts.values()) - resumed))
             started, unlimited = time.monotonic(), not job.qps_limit
             pages = reader.pages(definition, counts, start)
-            load(job, generation, pages, partial(_require_current, (shard, generation)))
+            load(job, workshop, generation, pages, partial(_require_current, (shard, generation)))
             read = generation.state.scanned - resumed
             if unlimited and not job.qps_limit and read >= _WORTH_TIMING:
                 shard.record(scan_rate=read / (time.monotonic() - started))

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -11,6 +11,7 @@ from engine.buffer.cleaner import Cleaner
 from engine.config.configuration import Configuration
 from engine.config.settings import Settings
 from engine.contract.jobs import IndexJobRequest, JobRequest, JobView, Preview
+from engine.crew import Crew
 from engine.errors import DeskError
 from engine.jobs.job import Job
 from engine.publish.persister import Persister
@@ -45,6 +46,7 @@ class Workshop:
     assessor: Assessor
     persister: Persister | None
     inflow: Rate  # of bytes into the buffer
+    crew: Crew = field(default_factory=Crew)
 
     @property
     def settings(self) -> Settings:

@@ -46,6 +46,7 @@ class Batch:
     """What commits together with a generation's position."""
 
     writes: Writes = field(default_factory=dict)
+    files: list[Path] = field(default_factory=list)  # more rows, that a worker has written out
     counts: Counter[str] = field(default_factory=Counter)  # added to the generation's own
     touched: dict[bytes, Iterable[int]] = field(default_factory=dict)  # published rows, by group
 
@@ -70,8 +71,14 @@ class Store(ABC):
         """A pure function of the document. Empty if the document is not indexed."""
 
     @abstractmethod
-    def apply(self, changes: Sequence[Change], batch: Batch) -> None:
-        """Add the rows for these changes to the batch."""
+    def digest(self, changes: Sequence[Change], batch: Batch) -> Any:
+        """Add the rows that follow from the changes alone, and sum up the rest for `absorb`.
+
+        It reads nothing that is stored, so another process may do it.
+        """
+
+    def absorb(self, digest: Any, batch: Batch) -> None:  # noqa: B027
+        """Add the rows that also depend on what is stored."""
 
     @abstractmethod
     def describe(self, entries: Entries) -> Iterable[Body]:
@@ -107,6 +114,9 @@ class Store(ABC):
     unsettled = 0  # changes that are in the table, and not yet in answers
     unsettled_seconds = 0.0
 
+    def open(self) -> None:  # noqa: B027
+        """Until this is called, the store touches no file and only makes entries and digests."""
+
     def committed(self, *, loading: bool) -> None:  # noqa: B027
         """The last batch is in the table. `loading` says that nobody searches the store yet."""
 
@@ -133,7 +143,7 @@ class Outlet(NamedTuple):
 class PublishedStore(Store):
     """Rows come in groups, such as the chunks of a term.
 
-    A group's first byte is the number of its outlet. `apply` names the rows that it touches, and
+    A group's first byte is the number of its outlet. `absorb` names the rows that it touches, and
     counts `groups` and `rows`.
     """
 

@@ -56,7 +56,7 @@ class TallyStore(PublishedStore):
         row = self.table.get(_ROW + group)
         return unpack(row) if row else ((), {})
 
-    def apply(self, changes: Sequence[Change], batch: Batch) -> None:
+    def digest(self, changes: Sequence[Change], batch: Batch) -> dict[bytes, Tally]:
         deltas: dict[bytes, Tally] = {}
         amounts = self.amounts
         for collection, _, _, old, new in changes:
@@ -67,14 +67,14 @@ class TallyStore(PublishedStore):
                     delta = deltas[group][1]
                     for slot, amount in amounts(collection, share):
                         delta[slot] = delta.get(slot, 0) + sign * amount
-        self._add(deltas, batch)
+        return deltas
 
-    def _add(self, deltas: Mapping[bytes, Tally], batch: Batch) -> None:
-        groups = sorted(group for group, (_, delta) in deltas.items() if any(delta.values()))
+    def absorb(self, digest: Mapping[bytes, Tally], batch: Batch) -> None:
+        groups = sorted(group for group, (_, delta) in digest.items() if any(delta.values()))
         rows = self.table.get_many([_ROW + group for group in groups])
         pack, gained = packer(), 0
         for group, row in zip(groups, rows, strict=True):
-            values, delta = deltas[group]
+            values, delta = digest[group]
             values, before = unpack(row) if row else (values, {})
             after: Amounts = dict(before)
             for slot, amount in delta.items():
@@ -119,7 +119,7 @@ class TallyStore(PublishedStore):
             delta = deltas.setdefault(group, (tuple(unsort.decode_all(group[1:])), {}))[1]
             if slot is not None:
                 delta[slot] = amount
-        self._add(deltas, batch)
+        self.absorb(deltas, batch)
         for _, group, slot in lacking:  # no slot stands for values that are not the group's
             row = batch.writes.get(_ROW + group, self.table.get(_ROW + group))
             if slot is None and row:

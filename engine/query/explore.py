@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from pathlib import Path
 
 from engine.config.template import Definition
 from engine.contract import extjson
@@ -60,11 +59,11 @@ def fields(client: Client, namespace: tuple[str, str]) -> Body:
     return {"sampled": len(documents), "fields": listed}
 
 
-def try_template(client: Client, definition: Definition, scratch: Path) -> Body:
+def try_template(client: Client, definition: Definition) -> Body:
     counts = count_documents(client, definition)
     name = max(counts, key=counts.__getitem__, default=None)
     bodies = sample(client, (definition.database, name), _TRIED, definition.names) if name else []
-    trial = try_out(definition, scanned(name or "", bodies), scratch, _TRIED)
+    trial = try_out(definition, scanned(name or "", bodies), _TRIED)
     return {
         "collections": len(counts),
         "documents": sum(counts.values()),

@@ -1,7 +1,6 @@
 """The engine's process: one for each workspace, until it is told or no longer needed."""
 
 import asyncio
-import gc
 import json
 import logging
 import os
@@ -20,6 +19,7 @@ from engine.api.services import Services
 from engine.config.configuration import Configuration
 from engine.config.workspace import Workspace
 from engine.contract.base import Endpoint
+from engine.crew import relax_collector
 from engine.errors import Conflict
 from engine.files import make_private_folder, write_atomically
 from engine.kinds.registry import TEMPLATE_MODELS
@@ -38,10 +38,7 @@ def serve(workspace: Workspace, *, embedded: bool, ready: Callable[[Endpoint], N
     os.umask(0o077)
     # A thread that waits on a socket gets the GIL back from a busy scan after this long.
     sys.setswitchinterval(0.001)
-    # A build's step holds some 100,000 containers and no cycles. At the usual threshold the
-    # collector would walk them over and over, which takes a third of the build's time.
-    gc.freeze()
-    gc.set_threshold(500_000, 2, 2)
+    relax_collector()
     make_private_folder(workspace.data)
     try:
         lock = FileLock(workspace.lock_file, timeout=0).acquire()

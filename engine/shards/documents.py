@@ -2,10 +2,11 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
 
 from engine.buffer.events import Event
-from engine.config.template import DELETED_FIELD
+from engine.config.template import DELETED_FIELD, Template
 from engine.kinds.base import (
     Batch,
     Change,
@@ -15,6 +16,8 @@ from engine.kinds.base import (
     collection_key,
     collection_name,
 )
+from engine.kinds.registry import KINDS
+from engine.storage.memory import MemoryTable
 from engine.storage.packing import packer, unpack
 from engine.storage.table import Table, successor
 from engine.values import paths, raw, sortkey
@@ -24,7 +27,8 @@ from engine.values.raw import Fields, Value
 REMEMBERED = b"D"
 DEAD = b"X"
 
-_STEP_BYTES = 16 << 20
+_SPACES = (REMEMBERED, DEAD)
+_STEP_BYTES = 24 << 20
 _DELETED_PATH = paths.parse(DELETED_FIELD)
 _TRUE = raw.from_python(True)
 
@@ -64,12 +68,21 @@ class DeadLetter(NamedTuple):
     time: float
 
 
+class Draft(NamedTuple):
+    """A change to a generation, as far as it can be worked out without the store's rows."""
+
+    batch: Batch
+    digest: Any
+    changes: int
+    taken: int  # how many of the documents it covers
+
+
 class Ledger:
     """Applying a document is always "new entries minus remembered entries", so it is idempotent."""
 
     def __init__(self, table: Table, store: Store, *, include_deleted: bool) -> None:
         self._table = table
-        self._store = store
+        self.store = store
         self._include_deleted = include_deleted
 
     def entries(self, fields: Fields | None) -> Entries:
@@ -77,11 +90,16 @@ class Ledger:
         if fields is None or (not self._include_deleted and is_flagged(fields)):
             return {}
         try:
-            return self._store.entries(fields)
+            return self.store.entries(fields)
         except Unindexable:
             raise
         except Exception as error:
             raise Unindexable(f"It cannot be read: {error!r}.") from error
+
+    def draft(self, documents: Documents) -> Draft:
+        batch = Batch()
+        changes, taken = self.plan(documents, batch)
+        return Draft(batch, self.store.digest(changes, batch), len(changes), taken)
 
     def plan(self, documents: Documents, batch: Batch) -> tuple[list[Change], int]:
         """Put the ledger's rows for as many of the documents as fit in memory into the batch.
@@ -126,6 +144,10 @@ class Ledger:
         batch.counts.update(documents=held, entries=entries, deadLetters=dead)
         return changes, taken
 
+    def vacant(self, first: bytes, last: bytes, spaces: Sequence[bytes] = _SPACES) -> bool:
+        """Whether no document from one key to the other has a row here."""
+        return not any(self._table.scan(space + first, space + last + b"\0", 1) for space in spaces)
+
     def problems(self, documents: Documents) -> dict[bytes, Problem]:
         """The documents that the ledger has otherwise."""
         keys = list(documents)
@@ -151,9 +173,7 @@ class Ledger:
         row = self._table.get(REMEMBERED + key)
         return unpack(row) if row else (None, {})
 
-    def known(
-        self, collection: bytes, spaces: Sequence[bytes] = (REMEMBERED, DEAD)
-    ) -> Iterator[Documents]:
+    def known(self, collection: bytes, spaces: Sequence[bytes] = _SPACES) -> Iterator[Documents]:
         """Every document of a collection (of all, given b"") that has a row here, as gone."""
         for space in spaces:
             prefix = space + collection
@@ -168,9 +188,19 @@ class Ledger:
 
     def _rows(self, space: bytes, keys: list[bytes]) -> Sequence[bytes | None]:
         # A scan, or a run of inserts, brings keys from a range that is still empty.
-        if not keys or not self._table.scan(space + min(keys), space + max(keys) + b"\0", 1):
+        if not keys or self.vacant(min(keys), max(keys), [space]):
             return [None] * len(keys)
         return self._table.get_many([space + key for key in keys])
+
+
+def ledger_for(template: Template, table: Table, folder: Path) -> Ledger:
+    store = KINDS[template.kind].store(template, table, folder)
+    return Ledger(table, store, include_deleted=template.include_deleted)
+
+
+def blank_ledger(template: Template) -> Ledger:
+    """One that remembers nothing and touches no file."""
+    return ledger_for(template, MemoryTable(), Path())
 
 
 def is_flagged(fields: Fields) -> bool:

@@ -17,10 +17,10 @@ from engine.fairlock import FairLock
 from engine.kinds.base import Batch, collection_key
 from engine.kinds.registry import KINDS
 from engine.shards import marks
-from engine.shards.documents import Documents, Ledger, as_of, key_of
+from engine.shards.documents import Documents, Draft, as_of, key_of, ledger_for
 from engine.shards.state import STATE_KEY, State
 from engine.storage.memory import MemoryTable
-from engine.storage.rocks import RocksTable
+from engine.storage.rocks import RocksTable, write_files
 from engine.storage.table import Damaged, Table, TableClosed
 
 BATCH = 2000  # events that are applied at a time
@@ -54,9 +54,9 @@ class Generation:
         self.live = False  # the index writer keeps it current; otherwise a job does
         self.trouble: str | None = None  # why its last write failed
         self.marked_at: dict[int, float] = {}  # when each outlet last got a mark
-        template = definition.template
-        self.store = KINDS[template.kind].store(template, table, folder)
-        self.ledger = Ledger(table, self.store, include_deleted=template.include_deleted)
+        self.ledger = ledger_for(definition.template, table, folder)
+        self.store = self.ledger.store
+        self.store.open()
 
     @classmethod
     def create(cls, number: int, definition: Definition, folder: Path, buffer: EventBuffer) -> Self:
@@ -161,17 +161,20 @@ class Generation:
         changed = 0
         with self.writer:
             while True:
-                batch = Batch()
-                changes, taken = self.ledger.plan(documents, batch)
-                self._require_room(batch)
-                self.store.apply(changes, batch)
-                changed += len(changes)
-                self.changes += len(changes)
-                if taken == len(documents):
-                    self.commit(batch, **state)
+                draft = self.ledger.draft(documents)
+                changed += draft.changes
+                if draft.taken == len(documents):
+                    self.accept(draft, **state)
                     return changed
-                self.commit(batch)
-                documents = dict(islice(documents.items(), taken, None))
+                self.accept(draft)
+                documents = dict(islice(documents.items(), draft.taken, None))
+
+    def accept(self, draft: Draft, **state: Any) -> None:
+        """Commit a draft that was made from the ledger as it is now. Hold `writer`."""
+        self._require_room(draft.batch)
+        self.store.absorb(draft.digest, draft.batch)
+        self.changes += draft.changes
+        self.commit(draft.batch, **state)
 
     def commit(
         self, batch: Batch, clear: tuple[bytes, bytes] | None = None, **changes: Any
@@ -184,8 +187,14 @@ class Generation:
         gained = {name: state.counts.get(name, 0) + count for name, count in batch.counts.items()}
         state = replace(state, counts=state.counts | gained, **changes)
         batch.writes[STATE_KEY] = state.pack()
+        if batch.files:
+            batch.files += write_files(batch.writes, batch.files[0].parent)
         with self.table.lock:
-            self.table.write(batch.writes, clear=clear)
+            if batch.files:
+                assert isinstance(self.table, RocksTable)
+                self.table.ingest(batch.files)
+            else:
+                self.table.write(batch.writes, clear=clear)
             self.state = state
         self.store.committed(loading=not self.live)
 

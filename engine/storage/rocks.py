@@ -1,7 +1,9 @@
 """A table in RocksDB."""
 
 import re
-from collections.abc import Iterator
+import secrets
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -13,9 +15,11 @@ from rocksdict import (
     Cache,
     Checkpoint,
     DBCompressionType,
+    IngestExternalFileOptions,
     Options,
     Rdict,
     ReadOptions,
+    SstFileWriter,
     WriteBatch,
     WriteBufferManager,
     WriteOptions,
@@ -30,6 +34,7 @@ from engine.storage.table import (
     Table,
     TableClosed,
     Writes,
+    successor,
 )
 
 _CACHE_BYTES = 64 << 20
@@ -62,6 +67,10 @@ def _options(*, create: bool) -> Options:
     options.set_memtable_prefix_bloom_ratio(0.05)
     options.set_memtable_whole_key_filtering(True)
     options.set_compression_type(DBCompressionType.lz4())
+    # A build adds overlapping files in quick succession, and nobody searches them meanwhile.
+    options.set_level_zero_file_num_compaction_trigger(8)
+    options.set_level_zero_slowdown_writes_trigger(200)
+    options.set_level_zero_stop_writes_trigger(400)
     options.set_manifest_preallocation_size(64 << 10)
     options.set_max_total_wal_size(1 << 20)  # with one column family, only what is preallocated
     options.set_keep_log_file_num(2)
@@ -79,7 +88,7 @@ class RocksTable(Table):
         self._stricken = False
         if create:
             make_private_folder(path)
-        with self._errors():
+        with _errors(self._path):
             self._db: Rdict | None = Rdict(str(path), _options(create=create))
 
     @staticmethod
@@ -138,12 +147,24 @@ class RocksTable(Table):
                 put(key, value)
         options = WriteOptions()
         options.sync = sync
+        with self._changing() as db:
+            db.write(batch, options)
+
+    def ingest(self, files: Sequence[Path]) -> None:
+        """Take over files from `write_files`, all or none. They survive a power cut."""
+        options = IngestExternalFileOptions()
+        options.set_move_files(True)
+        with self._changing() as db:
+            db.ingest_external_file(list(map(str, files)), options)
+
+    @contextmanager
+    def _changing(self) -> Iterator[Rdict]:
         with self.lock:
             if self._stricken:
                 self._reopen()
             with self._using() as db:
                 self._stricken = True
-                db.write(batch, options)
+                yield db
                 self._stricken = False
 
     def _reopen(self) -> None:
@@ -151,7 +172,7 @@ class RocksTable(Table):
         if self._db is None:
             raise TableClosed
         self.close()
-        with self._errors():
+        with _errors(self._path):
             try:
                 self._db = Rdict(str(self._path), _options(create=False))
             finally:
@@ -191,17 +212,41 @@ class RocksTable(Table):
         with self.lock:
             if self._db is None:
                 raise TableClosed
-            with self._errors():
+            with _errors(self._path):
                 yield self._db
 
-    @contextmanager
-    def _errors(self) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:  # rocksdict raises nothing more specific
-            if _SIGNS_OF_DAMAGE.search(str(error)):
-                raise Damaged(f"The files in {self._path} are damaged ({error}).") from error
-            raise StorageError(
-                f"The store in {self._path} failed ({error}).",
-                "Check the disk's free space and the folder's permissions.",
-            ) from error
+
+def write_files(writes: Writes, folder: Path) -> list[Path]:
+    """Rows as sorted files for `ingest`. Any process may make them.
+
+    Each kind of row, told by its key's first byte, gets its own file. So files of rows that come
+    in key order overlap no others, and RocksDB never rewrites them.
+    """
+    files, keys, start = [], sorted(writes), 0
+    with _errors(folder):
+        while start < len(keys):
+            stop = bisect_left(keys, successor(keys[start][:1]), start)
+            files.append(folder / f"{secrets.token_hex(8)}.sst")
+            writer = SstFileWriter(_options(create=False))
+            writer.open(str(files[-1]))
+            for key in keys[start:stop]:
+                if (value := writes[key]) is None:
+                    del writer[key]
+                else:
+                    writer[key] = value
+            writer.finish()
+            start = stop
+    return files
+
+
+@contextmanager
+def _errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # rocksdict raises nothing more specific
+        if _SIGNS_OF_DAMAGE.search(str(error)):
+            raise Damaged(f"The files in {path} are damaged ({error}).") from error
+        raise StorageError(
+            f"The store in {path} failed ({error}).",
+            "Check the disk's free space and the folder's permissions.",
+        ) from error

@@ -1,14 +1,13 @@
 """What every benchmark works with: a mongod, generated messages, engines and a results table."""
 
 import multiprocessing
-import re
 import shutil
 import statistics
+import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from itertools import count
-from pathlib import Path
 
 import numpy
 import psutil
@@ -120,8 +119,11 @@ def timed(action, *arguments, **options):
 
 
 def job_seconds(engine, kind, index, **options):
+    return seconds_of(engine, engine.submit(kind, index, **options))
+
+
+def seconds_of(engine, job_id):
     """From the request to the job's end, on the engine's clock. Also gives its result."""
-    job_id = engine.submit(kind, index, **options)
     while not (job := engine.job(job_id))["finishedAt"]:
         time.sleep(0.1)
     assert job["state"] == "succeeded", job
@@ -129,11 +131,25 @@ def job_seconds(engine, kind, index, **options):
     return (end - start).total_seconds(), job["result"]
 
 
-def peak_megabytes(engine):
-    """The most that the engine's process has ever had resident. It starts no others."""
-    assert not psutil.Process(engine.process.pid).children()
-    status = Path(f"/proc/{engine.process.pid}/status").read_text()
-    return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
+@contextmanager
+def watching_memory(engine):
+    """Gives a way to ask the most megabytes that engine and workers had resident at once."""
+    process, stop, peak = psutil.Process(engine.process.pid), threading.Event(), 0
+
+    def watch():
+        nonlocal peak
+        while not stop.wait(0.2):
+            with suppress(psutil.NoSuchProcess):
+                family = (process, *process.children())
+                peak = max(peak, sum(each.memory_info().rss for each in family))
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield lambda: peak / 1e6
+    finally:
+        stop.set()
+        watcher.join()
 
 
 def percentile(values, share):

@@ -6,22 +6,30 @@ from tests.benchmarks.bench import (
     ORDERED_KEYS,
     TEMPLATES,
     heading,
-    job_seconds,
     line,
-    peak_megabytes,
+    seconds_of,
     timed,
+    watching_memory,
 )
+from tests.support.waiting import eventually
 
 PUBLISHED = {"publish": {"database": "indexdesk"}}
 
 
 def rebuild_rate(bench, db, kind, runs):
-    """Documents a second, publishing included, and the engine's peak memory."""
+    """Documents a second, with the workers' start and publishing, and the peak of memory."""
     documents = db.messages.estimated_document_count()
-    with bench.engine(db, TEMPLATES[kind], **PUBLISHED) as engine:
-        seconds = statistics.median(job_seconds(engine, "rebuild", kind)[0] for _ in range(runs))
-        assert engine.index()["documents"] == documents
-        return documents / seconds, peak_megabytes(engine)
+
+    def measure():
+        with bench.engine(db, **PUBLISHED) as engine, watching_memory(engine) as peak:
+            engine.set_templates([TEMPLATES[kind]])
+            job = eventually(engine.jobs)[0]
+            seconds = seconds_of(engine, job["id"])[0]
+            assert engine.index()["documents"] == documents
+            return documents / seconds, peak()
+
+    rates, peaks = zip(*(measure() for _ in range(runs)), strict=True)
+    return statistics.median(rates), max(peaks)
 
 
 def rebuilds(bench, kinds=tuple(TEMPLATES)):

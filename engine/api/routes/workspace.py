@@ -45,7 +45,7 @@ def try_template(services: Services, call: Call) -> Body:
         if shard.definition.label == chosen.label
     ]
     with workshop.source.reading() as client:
-        tried = explore.try_template(client, chosen, workshop.scratch)
+        tried = explore.try_template(client, chosen)
     return tried | {
         "yaml": to_yaml([request.template]),
         "rebuilds": running != [chosen.fingerprint],

@@ -34,7 +34,7 @@ class OrderedStore(EntryMaker, Store):
         Store.__init__(self, template, table, folder)
         EntryMaker.__init__(self, template.fields)
 
-    def apply(self, changes: Sequence[Change], batch: Batch) -> None:
+    def digest(self, changes: Sequence[Change], batch: Batch) -> None:
         writes = batch.writes
         for collection, id_key, id_value, old, new in changes:
             prefix = _ROW + collection
@@ -73,7 +73,7 @@ class OrderedStore(EntryMaker, Store):
 
     def _rows(self, collection: bytes, id_: Value, entries: Entries) -> Writes:
         batch = Batch()
-        self.apply([(collection, sortkey.encode(id_), id_, {}, entries)], batch)
+        self.digest([(collection, sortkey.encode(id_), id_, {}, entries)], batch)
         return batch.writes
 
     def has_arrays(self, collection: str, level: int) -> bool:

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from engine.kinds.base import (
     Batch,
@@ -38,6 +39,13 @@ _PLACES = b"w"
 Places = dict[str, int]  # the chunk of each of a document's terms
 
 
+class _Digest(NamedTuple):
+    """What a batch changes in one collection."""
+
+    added: dict[str, Postings]
+    altered: dict[Value, dict[str, int]]  # terms that a document had, with 0 for one that it lost
+
+
 def group_of(collection: bytes, term: str) -> bytes:
     return b"\0" + collection + term.encode()
 
@@ -68,44 +76,43 @@ class TermsStore(PublishedStore):
     def describe(self, entries: Entries) -> Iterable[Body]:
         return ({"term": term, "tf": frequency} for term, frequency in entries.items())
 
-    def apply(self, changes: Sequence[Change], batch: Batch) -> None:
-        by_collection = defaultdict(list)
-        for change in changes:
-            by_collection[change[0]].append(change)
-        for collection, own in by_collection.items():
-            self._apply(collection, own, batch)
-
-    def _apply(self, collection: bytes, changes: Sequence[Change], batch: Batch) -> None:
-        places = self.places(collection, [id_ for _, _, id_, old, _ in changes if old])
-        edited: dict[str, dict[int, Postings]] = defaultdict(lambda: defaultdict(dict))
-        added: dict[str, Postings] = defaultdict(dict)
-        gained: dict[Value, Entries] = {}
-        for _, _, id_, old, new in changes:
-            for term, before in old.items():
-                if (frequency := new.get(term, 0)) != before:
-                    chunk = places[id_].get(term, 0) if frequency else places[id_].pop(term, 0)
-                    edited[term][chunk][id_] = frequency
-            gained[id_] = {term: new[term] for term in new if term not in old} if old else new
-            for term, frequency in gained[id_].items():
+    def digest(self, changes: Sequence[Change], batch: Batch) -> dict[bytes, _Digest]:
+        digests: dict[bytes, _Digest] = {}
+        for collection, _, id_, old, new in changes:
+            if collection not in digests:
+                digests[collection] = _Digest(defaultdict(dict), {})
+            added, altered = digests[collection]
+            if old:
+                altered[id_] = {t: new.get(t, 0) for t in old if new.get(t, 0) != old[t]}
+                new = {term: new[term] for term in new if term not in old}
+            for term, frequency in new.items():
                 added[term][id_] = frequency
-        terms = sorted(added.keys() | edited.keys())
-        groups = [group_of(collection, term) for term in terms]
+        return digests
+
+    def absorb(self, digest: Mapping[bytes, _Digest], batch: Batch) -> None:
+        for collection, own in digest.items():
+            self._absorb(collection, own, batch)
+
+    def _absorb(self, collection: bytes, digest: _Digest, batch: Batch) -> None:
+        added, altered = digest
+        places = defaultdict(dict, self.places(collection, list(altered)))
+        edited: dict[str, dict[int, Postings]] = defaultdict(lambda: defaultdict(dict))
+        for id_, frequencies in altered.items():
+            for name, frequency in frequencies.items():
+                chunk = places[id_].get(name, 0) if frequency else places[id_].pop(name, 0)
+                edited[name][chunk][id_] = frequency
+        names = sorted(added.keys() | edited.keys())
+        groups = [group_of(collection, name) for name in names]
         rows = self.table.get_many([DICTIONARY + group for group in groups])
-        home: Places = {}  # most of a batch's new postings for a term go to one chunk
-        for name, group, row in zip(terms, groups, rows, strict=True):
+        for name, group, row in zip(names, groups, rows, strict=True):
             term = Term(group, row)
             if name in edited:
                 for chunk, run in edited[name].items():
                     term.edit(chunk, run)
-            if name in added:
-                (home[name], _), *overflow = term.add(added[name])
-                for chunk, postings in overflow:
-                    for id_ in postings:
-                        places.setdefault(id_, {})[name] = chunk
+            for chunk, postings in term.add(added.get(name, {})):
+                for id_ in postings:
+                    places[id_][name] = chunk
             term.save(self.table, batch)
-        for id_, new in gained.items():
-            fresh = dict(zip(new, map(home.__getitem__, new), strict=True))
-            places[id_] = fresh | places[id_] if id_ in places else fresh
         self._save_places(collection, places, batch)
 
     def places(self, collection: bytes, ids: Sequence[Value]) -> dict[Value, Places]:

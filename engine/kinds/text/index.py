@@ -47,7 +47,7 @@ def _key(collection: bytes, id_: Value) -> str:
 class TextIndex:
     """One thread at a time writes; any may search."""
 
-    def __init__(self, folder: Path, analyzer: TextAnalyzer, *, create: bool) -> None:
+    def __init__(self, folder: Path, analyzer: TextAnalyzer) -> None:
         self._folder = folder
         self._writer: IndexWriter | None = None
         self._closed = False
@@ -62,10 +62,11 @@ class TextIndex:
         builder.add_unsigned_field("shelf", indexed=True)
         builder.add_bytes_field("stored", stored=True)
         self.schema = builder.build()
-        if create:
-            make_private_folder(folder)
-            with self._errors():
-                Index(self.schema, str(folder))
+
+    def create(self) -> None:
+        make_private_folder(self._folder)
+        with self._errors():
+            Index(self.schema, str(self._folder))
 
     @property
     def searcher(self) -> Searcher:

@@ -30,6 +30,10 @@ def _journal_key(sequence: int) -> bytes:
     return _JOURNAL + sequence.to_bytes(8)
 
 
+def _packed(edits: Sequence[Edit]) -> tuple[int, bytes]:
+    return len(edits), pack(edits)
+
+
 class TextStore(Store):
     template: TextTemplate
 
@@ -38,11 +42,17 @@ class TextStore(Store):
         self._paths = template.paths()
         self._since: float | None = None
         self._settled = time.monotonic()
-        last = self._last()
-        self.index = TextIndex(folder / "text", analyzer(template), create=not last)
+        self._folder = folder
+        self._fed = 0
+        self.index = TextIndex(folder / "text", analyzer(template))
+
+    def open(self) -> None:
+        if not (last := self._last()):
+            self.index.create()
         self._fed = self.index.sequence
-        if self._fed > last or (self._fed < last and not table.get(_journal_key(self._fed + 1))):
-            raise Damaged(f"The text index in {folder} does not follow on from its journal.")
+        skips = self._fed < last and not self.table.get(_journal_key(self._fed + 1))
+        if self._fed > last or skips:
+            raise Damaged(f"The text index in {self._folder} does not follow on from its journal.")
         if self._fed < last:
             self._since = time.monotonic()
             self.settle()
@@ -54,16 +64,17 @@ class TextStore(Store):
     def describe(self, entries: Entries) -> Iterable[Body]:
         return ({"text": text[:300]} for text in entries.get(_TEXTS, ()))
 
-    def apply(self, changes: Sequence[Change], batch: Batch) -> None:
+    def digest(self, changes: Sequence[Change], batch: Batch) -> tuple[int, bytes]:
         edits = [(name, id_, new.get(_TEXTS, ()), bool(old)) for name, _, id_, old, new in changes]
-        self._journal(edits, batch)
+        return _packed(edits)
 
-    def _journal(self, edits: Sequence[Edit], batch: Batch) -> None:
-        if edits:
+    def absorb(self, digest: tuple[int, bytes], batch: Batch) -> None:
+        count, edits = digest
+        if count:
             sequence = self._last() + 1
-            batch.writes |= {_journal_key(sequence): pack(edits), _SEQUENCE: pack(sequence)}
+            batch.writes |= {_journal_key(sequence): edits, _SEQUENCE: pack(sequence)}
             self._since = self._since or time.monotonic()
-            self.unsettled += len(edits)
+            self.unsettled += count
 
     @property
     def unsettled_seconds(self) -> float:  # type: ignore[override]
@@ -136,7 +147,7 @@ class TextStore(Store):
     def mend(self, lacking: Mapping[FactName, int], recall: Recall, batch: Batch) -> None:
         subjects = {name[:2] for name in lacking}
         edits = [(name, id_, recall(name, id_).get(_TEXTS, ()), True) for name, id_ in subjects]
-        self._journal(edits, batch)
+        self.absorb(_packed(edits), batch)
 
     def holds(self, collection: bytes, id_: Value, entries: Entries) -> bool:
         self.settle()

@@ -9,7 +9,7 @@ from pymongo import WriteConcern
 
 from engine.config.template import Definition
 from engine.errors import BadRequest
-from engine.kinds.base import Batch, NotReady
+from engine.kinds.base import NotReady
 from engine.kinds.ordered import OrderedQuery, OrderedStore, OrderedTemplate
 from engine.shards.documents import Ledger, scanned
 from engine.storage.memory import MemoryTable
@@ -91,8 +91,7 @@ class Index:
             cut = Selection([(b"_id",), *self.definition.paths]).apply
             ledger = Ledger(table, self.store, include_deleted=True)
             batch = scanned("c", [cut(bson.encode(document)) for document in documents])
-            self.store.apply(ledger.plan(batch, rows := Batch())[0], rows)
-            table.write(rows.writes)
+            table.write(ledger.draft(batch).batch.writes)
 
     def refs(self, filters, order, page, *, from_source=False):
         body = {"database": self.db.name, "collection": "c", "limit": page}
