@@ -31,7 +31,9 @@ Tally = tuple[tuple[Value, ...], Amounts]  # the values of the group's key, and 
 
 def group_of(outlet: bytes, values: Iterable[Value]) -> bytes:
     """Values that MongoDB holds equal give the same group."""
-    group = outlet + b"".join(map(sortkey.encode, values))
+    group = outlet
+    for value in values:
+        group += sortkey.encode(value)
     if len(group) > MAX_KEY_BYTES:
         raise Unindexable(f"Its key is {len(group):,} bytes; the limit is {MAX_KEY_BYTES:,}.")
     return group

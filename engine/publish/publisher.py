@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from engine.channel import Channel, pump
 from engine.errors import DeskError
 from engine.publish.leases import Leases
 from engine.publish.rows import Rows
@@ -111,13 +112,15 @@ class Publisher:
         rows.begin(token := secrets.token_hex(6))
         outlets = enumerate(rows.store.outlets)
         staged = [target.stage(label, fence, token, number, outlet) for number, outlet in outlets]
-        for portion in rows.portions(rows.every()):
-            fitting = [row for row in portion if _fits(row)]
-            if len(fitting) < len(portion):
-                rows.mark((row.group, row.part) for row in portion if not _fits(row))
-            target.insert(staged[portion[0].group[0]], fitting)
-            round_.written += len(fitting)
-            yield
+        with Channel[list[Row]](1) as portions:  # the next is read while MongoDB takes the last
+            pump("published rows", rows.portions(rows.every()), [portions])
+            for portion in filter(None, portions):
+                fitting = [row for row in portion if _fits(row)]
+                if len(fitting) < len(portion):
+                    rows.mark((row.group, row.part) for row in portion if not _fits(row))
+                target.insert(staged[portion[0].group[0]], fitting)
+                round_.written += len(fitting)
+                yield
         rows.generation.secure()
         target.require_ours(names)
         listed = target.publications()

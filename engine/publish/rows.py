@@ -1,6 +1,6 @@
 """A generation's rows on their way out: which are dirty, what they hold, and in what portions."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 
 from engine.kinds.base import Batch, PublishedStore
 from engine.publish.target import Row, row_id
@@ -9,7 +9,7 @@ from engine.shards.generation import Generation
 from engine.values import raw
 
 _PORTION_BYTES = 8 << 20
-_PORTION_ROWS = 10_000
+_PORTION_ROWS = 5000
 
 
 class Rows:
@@ -50,7 +50,7 @@ class Rows:
     def every(self) -> Iterator[tuple[bytes, int]]:
         return ((group, part) for group, parts in self.store.groups() for part in parts)
 
-    def portions(self, keys: Iterable[tuple[bytes, int]]) -> Iterator[list[Row]]:
+    def portions(self, keys: Iterable[tuple[bytes, int]]) -> Generator[list[Row], None, None]:
         """The rows as they are now, in lists of one outlet that fit in one bulk write."""
         publication = self.generation.state.publication
         assert publication is not None

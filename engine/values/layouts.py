@@ -7,7 +7,6 @@ step for each field.
 import re
 from collections.abc import Sequence
 from functools import lru_cache
-from operator import add
 
 from engine.values import raw
 from engine.values.raw import Fields
@@ -27,11 +26,16 @@ def fields_of_each(documents: Sequence[bytes]) -> list[Fields]:
     pattern = _pattern(names, types)
     if pattern is None:
         return list(map(raw.fields, documents))
+    matches = list(map(pattern.fullmatch, documents))
+    alike = [found.groups() for found in matches if found]
+    read: list[Fields] = [{} for _ in alike]
+    for at, (name, kind) in enumerate(zip(names, types, strict=True)):
+        for fields, payloads in zip(read, alike, strict=True):
+            fields[name] = kind + payloads[at]
+    rest = iter(read)
     return [
-        dict(zip(names, map(add, types, found.groups()), strict=False))
-        if found
-        else raw.fields(each)
-        for each, found in zip(documents, map(pattern.fullmatch, documents), strict=True)
+        next(rest) if found else raw.fields(each)
+        for each, found in zip(documents, matches, strict=True)
     ]
 
 

@@ -20,12 +20,12 @@ _ALL_BITS = (1 << 64) - 1
 _DIGITS = 34
 _EXPONENT_BIAS = 8192
 _TAIL_SIZE = 17
-_INVERT = bytes(range(255, -1, -1))
 _big_double = struct.Struct(">d")
 _little_double = struct.Struct("<d")
 # MongoDB compares a double with a decimal by rounding the double to this precision.
 _DECIMAL128 = Context(prec=_DIGITS)
 
+INVERT = bytes(range(255, -1, -1))
 NAN = bytes(8) + _EXACT
 
 
@@ -55,7 +55,7 @@ def encode(value: Value) -> bytes:
     digits = "".join(map(str, exact.as_tuple().digits)).ljust(_DIGITS, "0")
     tail = (exact.adjusted() + _EXPONENT_BIAS).to_bytes(2) + int(digits).to_bytes(_TAIL_SIZE - 2)
     side = _BELOW if number < rounded else _ABOVE
-    return head + side + (tail.translate(_INVERT) if number < 0 else tail)
+    return head + side + (tail.translate(INVERT) if number < 0 else tail)
 
 
 def decode(key: bytes, at: int) -> tuple[Value, int]:
@@ -68,7 +68,7 @@ def decode(key: bytes, at: int) -> tuple[Value, int]:
     tail = key[at + 9 : at + 9 + _TAIL_SIZE]
     negative = bits < _SIGN or (bits == _SIGN and side == _BELOW)
     if negative:
-        tail = tail.translate(_INVERT)
+        tail = tail.translate(INVERT)
     exponent = int.from_bytes(tail[:2]) - _EXPONENT_BIAS - (_DIGITS - 1)
     number = Decimal(f"{'-' * negative}{int.from_bytes(tail[2:])}E{exponent}")
     whole = -_SIGN <= number < _SIGN and number == int(number)

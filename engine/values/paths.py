@@ -48,7 +48,9 @@ def _matched_in_array(array: Value, path: Path) -> list[Value]:
 def leaves(document: Fields, path: Path) -> list[Value]:
     """The values at the end of a path, with an array there unwound, as `distinct` gives them."""
     value = document.get(path[0])
-    return [] if value is None else _leaves_in(value, path[1:])
+    if value is None:
+        return []
+    return _leaves_in(value, path[1:]) if len(path) > 1 or value[0] == raw.ARRAY else [value]
 
 
 def _leaves_in(value: Value, path: Path) -> list[Value]:

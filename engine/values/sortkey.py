@@ -33,7 +33,7 @@ class Rank(IntEnum):
     MAX_KEY = 0xF0
 
 
-INVERT = bytes(range(255, -1, -1))
+INVERT = numbers.INVERT
 _FLIP_SIGN = [bytes([byte ^ 0x80]) for byte in range(256)]
 
 

@@ -9,7 +9,7 @@ from engine.config.template import Definition
 from engine.contract.base import parse_request
 from engine.errors import BadRequest, suggest
 from engine.kinds.base import Backlog, Body, Query, Unindexable
-from engine.kinds.counter.store import CounterStore, key_values
+from engine.kinds.counter.store import CounterStore, missing_in
 from engine.kinds.counter.template import CounterTemplate
 from engine.kinds.tally import group_of
 from engine.validation import Input
@@ -42,7 +42,7 @@ class CounterQuery(Query[CounterStore]):
             )
         self._left_out = [field for field in level.by if field not in request.key]
         given_values = {f: raw.from_request(v, f"key.{f}") for f, v in request.key.items()}
-        values = key_values([given_values.get(field) for field in level.by])
+        values = [given_values.get(field, missing_in(level.by)) for field in level.by]
         try:
             self._group = group_of(bytes([self._outlet]), values)
         except Unindexable as cause:

@@ -10,16 +10,16 @@ from engine.kinds.counter.template import CounterTemplate
 from engine.kinds.tally import Amounts, TallyStore, group_of
 from engine.storage.table import Table
 from engine.values import paths, raw
+from engine.values.paths import evaluate
 from engine.values.raw import Fields, Value
 
 _DOCUMENTS = 0  # the slot that counts them; each measure with a field has its slots above
 _COUNTED = [(_DOCUMENTS, 1)]
 
 
-def key_values(found: Sequence[Value | None]) -> tuple[Value, ...]:
+def missing_in(key: Sequence[str]) -> Value:
     """As in `$group`, a missing field is null if it is the whole key, else a value of its own."""
-    missing = raw.NULL_VALUE if len(found) == 1 else raw.UNDEFINED_VALUE
-    return tuple([value or missing for value in found])
+    return raw.NULL_VALUE if len(key) == 1 else raw.UNDEFINED_VALUE
 
 
 class CounterStore(TallyStore):
@@ -33,16 +33,19 @@ class CounterStore(TallyStore):
         self._bases = {name: sums.SLOTS * place for place, name in enumerate(measured, 1)}
         self._measures = [(paths.parse(str(m.field)), bool(m.size)) for m in measured.values()]
         self._levels = [
-            (bytes([number]), [paths.parse(field) for field in level.by])
+            (bytes([number]), [paths.parse(field) for field in level.by], missing_in(level.by))
             for number, level in enumerate(template.levels)
         ]
 
     def entries(self, document: Fields) -> Entries:
-        evaluate = paths.evaluate
-        share = tuple([_measure(evaluate(document, path), size) for path, size in self._measures])
+        share: tuple[Value | int | None, ...] = ()
+        for path, size in self._measures:
+            share += (_measure(evaluate(document, path), size),)
         entries = {}
-        for outlet, by in self._levels:
-            values = key_values([evaluate(document, path) for path in by])
+        for outlet, by, missing in self._levels:
+            values: tuple[Value, ...] = ()
+            for path in by:
+                values += (evaluate(document, path) or missing,)
             entries[group_of(outlet, values)] = (values, share)
         return entries
 

@@ -1,8 +1,8 @@
 """One row for each value, which counts its holders in each partition."""
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import product
+from functools import lru_cache
+from itertools import filterfalse, product
 from pathlib import Path
 from typing import Any
 
@@ -36,21 +36,26 @@ class RoutingStore(TallyStore):
         self._partition = paths.parse(template.partition_by) if template.partition_by else None
 
     def entries(self, document: Fields) -> Entries:
-        choices = [_values(document, path) for path in self._paths]
-        share = None
+        share, count = None, 1
         if self._partition:
             share = tuple(dict.fromkeys(_values(document, self._partition)))
-            if not share:
+            if not (count := len(share)):
                 return {}
             if max(map(len, share)) > MAX_KEY_BYTES:
                 raise Unindexable(f"Its partition is longer than {MAX_KEY_BYTES:,} bytes.")
-        if (count := math.prod(map(len, choices), start=len(share) if share else 1)) > MAX_ENTRIES:
+        choices, entries = [], {}
+        for path in self._paths:
+            choices.append(values := _values(document, path))
+            count *= len(values)
+        if count > MAX_ENTRIES:
             raise Unindexable(f"Its arrays make {count:,} entries; the limit is {MAX_ENTRIES:,}.")
-        return {group_of(OUTLET, values): (values, share) for values in product(*choices)}
+        for key in product(*choices):
+            entries[group_of(OUTLET, key)] = (key, share)
+        return entries
 
     def amounts(self, collection: bytes, share: Any) -> list[tuple[Any, int]]:
         if share is None:
-            return [(raw.string_of(collection[:-1]), 1)]
+            return _whole(collection)
         return [(partition, 1) for partition in share]
 
     def shows(self, before: Amounts, after: Amounts) -> bool:
@@ -83,5 +88,10 @@ class RoutingStore(TallyStore):
         return [(b"key", raw.array_of(values)), (b"partitions", in_order(holders))]
 
 
+@lru_cache(maxsize=1024)
+def _whole(collection: bytes) -> list[tuple[Any, int]]:
+    return [(raw.string_of(collection[:-1]), 1)]
+
+
 def _values(document: Fields, path: paths.Path) -> list[Value]:
-    return [value for value in paths.leaves(document, path) if value not in _NOT_INDEXED]
+    return list(filterfalse(_NOT_INDEXED.__contains__, paths.leaves(document, path)))

@@ -1,5 +1,6 @@
 """The term dictionary, its postings, and for each document the chunks that its postings are in."""
 
+import sys
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -43,6 +44,7 @@ class _Digest(NamedTuple):
     """What a batch changes in one collection."""
 
     added: dict[str, Postings]
+    gained: dict[Value, tuple[str, ...]]  # the same, by document
     altered: dict[Value, dict[str, int]]  # terms that a document had, with 0 for one that it lost
 
 
@@ -53,6 +55,20 @@ def group_of(collection: bytes, term: str) -> bytes:
 def _parts(group: bytes) -> tuple[bytes, str]:
     cut = group.index(0, 1) + 1
     return group[1:cut], group[cut:].decode()
+
+
+def _places_after(
+    gained: Mapping[Value, Sequence[str]],
+    turns: Mapping[Value, Places],
+    kept: Mapping[Value, Places],
+) -> Iterator[tuple[Value, Places]]:
+    """`turns` has, for a document, the terms whose postings go to another chunk from it on."""
+    filling: Places = {}
+    for id_, terms in gained.items():
+        filling.update(turns.get(id_, {}))
+        places = dict(zip(terms, map(filling.__getitem__, terms), strict=True))
+        places.update(kept.get(id_, {}))
+        yield id_, places
 
 
 class TermsStore(PublishedStore):
@@ -80,12 +96,13 @@ class TermsStore(PublishedStore):
         digests: dict[bytes, _Digest] = {}
         for collection, _, id_, old, new in changes:
             if collection not in digests:
-                digests[collection] = _Digest(defaultdict(dict), {})
-            added, altered = digests[collection]
+                digests[collection] = _Digest(defaultdict(dict), {}, {})
+            added, gained, altered = digests[collection]
             if old:
                 altered[id_] = {t: new.get(t, 0) for t in old if new.get(t, 0) != old[t]}
                 new = {term: new[term] for term in new if term not in old}
-            for term, frequency in new.items():
+            gained[id_] = terms = tuple(map(sys.intern, new))  # so that each is pickled once
+            for term, frequency in zip(terms, new.values(), strict=True):
                 added[term][id_] = frequency
         return digests
 
@@ -94,34 +111,37 @@ class TermsStore(PublishedStore):
             self._absorb(collection, own, batch)
 
     def _absorb(self, collection: bytes, digest: _Digest, batch: Batch) -> None:
-        added, altered = digest
-        places = defaultdict(dict, self.places(collection, list(altered)))
+        added, gained, altered = digest
+        kept = self.places(collection, list(altered))
         edited: dict[str, dict[int, Postings]] = defaultdict(lambda: defaultdict(dict))
         for id_, frequencies in altered.items():
             for name, frequency in frequencies.items():
-                chunk = places[id_].get(name, 0) if frequency else places[id_].pop(name, 0)
+                chunk = kept[id_].get(name, 0) if frequency else kept[id_].pop(name, 0)
                 edited[name][chunk][id_] = frequency
         names = sorted(added.keys() | edited.keys())
         groups = [group_of(collection, name) for name in names]
         rows = self.table.get_many([DICTIONARY + group for group in groups])
+        # A term's new postings fill one chunk after another, in the order of the documents.
+        turns: dict[Value, Places] = defaultdict(dict)
         for name, group, row in zip(names, groups, rows, strict=True):
             term = Term(group, row)
             if name in edited:
                 for chunk, run in edited[name].items():
                     term.edit(chunk, run)
             for chunk, postings in term.add(added.get(name, {})):
-                for id_ in postings:
-                    places[id_][name] = chunk
+                turns[next(iter(postings))][name] = chunk
             term.save(self.table, batch)
-        self._save_places(collection, places, batch)
+        self._save_places(collection, _places_after(gained, turns, kept), batch)
 
     def places(self, collection: bytes, ids: Sequence[Value]) -> dict[Value, Places]:
         rows = self.table.get_many([_PLACES + collection + id_ for id_ in ids])
         return {id_: unpack(row) if row else {} for id_, row in zip(ids, rows, strict=True)}
 
-    def _save_places(self, collection: bytes, places: dict[Value, Places], batch: Batch) -> None:
+    def _save_places(
+        self, collection: bytes, places: Iterable[tuple[Value, Places]], batch: Batch
+    ) -> None:
         pack, prefix = packer(), _PLACES + collection
-        batch.writes |= {prefix + id_: pack(own) if own else None for id_, own in places.items()}
+        batch.writes |= {prefix + id_: pack(own) if own else None for id_, own in places}
 
     def sizes(self, group: bytes) -> tuple[int, ...]:
         return sizes_in(self.table.get(DICTIONARY + group))
@@ -191,7 +211,7 @@ class TermsStore(PublishedStore):
                     for id_ in postings:
                         places[id_][name] = chunk
                 term.save(self.table, batch)
-            self._save_places(collection, places, batch)
+            self._save_places(collection, places.items(), batch)
 
     def holds(self, collection: bytes, id_: Value, entries: Entries) -> bool:
         places = self.places(collection, [id_])[id_]

@@ -27,8 +27,8 @@ from engine.values.raw import Value
 
 _MARKER = "marker"  # no document's key, since those are hex
 _SHELVES = 256  # Tantivy lists documents only by searching, so they are listed a shelf at a time
-_LIVE_HEAP = 20 << 20
-_LOADING_HEAP = 96 << 20
+_LIVE = (20 << 20, 1)  # a writer's bytes of memory, and its threads
+_LOADING = (128 << 20, 2)
 
 # A collection key, an `_id`, the document's texts, and whether the index may hold it already.
 Edit = tuple[bytes, Value, Sequence[str], bool]
@@ -168,7 +168,7 @@ class TextIndex:
     def _open(self, *, loading: bool) -> IndexWriter:
         index = self._reading()[0]
         if self._writer is None:
-            self._writer = index.writer(_LOADING_HEAP if loading else _LIVE_HEAP, 1)
+            self._writer = index.writer(*(_LOADING if loading else _LIVE))
         return self._writer
 
     @contextmanager
