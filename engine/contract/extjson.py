@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from bson import Int64, json_util
+from bson import Int64, ObjectId, json_util
 from bson.codec_options import DatetimeConversion
 from bson.errors import BSONError
 
@@ -60,6 +60,8 @@ def plain(value: object) -> Any:
         return {key: plain(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
         return [plain(inner) for inner in value]
+    if isinstance(value, ObjectId):  # by far the most common, and the library is slow to get to it
+        return {"$oid": str(value)}
     if isinstance(value, Int64):
         return {"$numberLong": str(value)}
     converted = json_util.default(value, _OPTIONS)

@@ -55,10 +55,14 @@ def scanned(collection: str, bodies: Sequence[bytes]) -> Documents:
 
 def as_of(events: dict[bytes, Event]) -> Documents:
     """Each document as its event, filed under its key, describes it."""
-    return {
-        key: (event.id, {**raw.fields(event.body), b"_id": event.id} if event.body else None)
-        for key, event in events.items()
-    }
+    bodies = iter(fields_of_each([event.body for event in events.values() if event.body]))
+    documents: Documents = {}
+    for key, event in events.items():
+        fields = next(bodies) if event.body else None
+        if fields is not None:
+            fields[b"_id"] = event.id
+        documents[key] = (event.id, fields)
+    return documents
 
 
 class DeadLetter(NamedTuple):

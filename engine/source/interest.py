@@ -28,6 +28,7 @@ class Interest:
             {whole_need(databases)} if whole else set()
         )
         self.selection = lru_cache(maxsize=4096)(self._selection)
+        self.selection_left = lru_cache(maxsize=4096)(self._selection_left)
         self._names = sorted({name for each in definitions for name in each.names})
         described = json.dumps([sorted(databases), self._match()])
         self.digest = hashlib.sha256(described.encode()).hexdigest()[:16]
@@ -51,8 +52,7 @@ class Interest:
         ]
         kept: dict[str, Any] = {
             "operationType": 1,
-            "clusterTime": 1,
-            "wallTime": 1,
+            "wallTime": {"$toDouble": "$wallTime"},
             "db": "$ns.db",
             "coll": "$ns.coll",
             "documentKey._id": 1,
@@ -66,13 +66,19 @@ class Interest:
         return [{"$match": self._match()}, {"$project": kept}]
 
     def _match(self) -> dict[str, Any]:
-        wanted = sorted({(each.database, each.template.pattern.regex) for each in self.definitions})
-        if self.whole:
-            wanted = [(database, r"^(?!system\.)") for database in sorted(self.databases)]
+        """MongoDB pays for a regular expression at every oplog entry, so exact names use none."""
         clauses: list[dict[str, Any]] = [
             {"operationType": {"$in": ["rename", "dropDatabase", "invalidate"]}}
         ]
-        clauses += [{"ns.db": database, "ns.coll": {"$regex": regex}} for database, regex in wanted]
+        for database in sorted(self.databases):
+            patterns = {e.template.pattern for e in self.definitions if e.database == database}
+            names = sorted({each.shape for each in patterns if each.is_literal})
+            regexes = sorted({each.regex for each in patterns if not each.is_literal})
+            if self.whole:
+                names, regexes = [], [r"^(?!system\.)"]
+            exact = [{"db": database, "coll": name} for name in names]
+            clauses += [{"ns": {"$in": exact}}] if exact else []
+            clauses += [{"ns.db": database, "ns.coll": {"$regex": regex}} for regex in regexes]
         return {"$or": clauses}
 
     def _selection(self, database: str, collection: str) -> Selection | None:
@@ -82,3 +88,8 @@ class Interest:
             return Everything() if followed else None
         covering = [each for each in self.definitions if each.covers(database, collection)]
         return Selection(path for each in covering for path in each.paths) if covering else None
+
+    def _selection_left(self, database: str, collection: str) -> Selection | None:
+        """What is still to be cut from a document that has come through the pipeline."""
+        selection = self.selection(database, collection)
+        return Everything() if selection and selection.covers(self._names) else selection

@@ -10,6 +10,7 @@ from engine.source.client import Client, committed, session_after
 from engine.source.interest import Interest
 from engine.source.stream import Arrival
 from engine.values import raw, sortkey
+from engine.values.layouts import fields_of_each
 from engine.values.raw import Value
 
 _MAX_BYTES = 32 << 20
@@ -36,8 +37,9 @@ def find_by_ids(
         ) as cursor,
     ):
         for batch in cursor:
-            for document in raw.split(bytes(batch)):  # type: ignore[arg-type]
-                yield sortkey.encode(raw.fields(document)[b"_id"]), document
+            documents = raw.split(bytes(batch))  # type: ignore[arg-type]
+            for document, fields in zip(documents, fields_of_each(documents), strict=True):
+                yield sortkey.encode(fields[b"_id"]), document
 
 
 def sample(

@@ -21,7 +21,6 @@ from engine.source.stream import Arrival
 
 _TOKEN_NOT_FOUND = (260, 280)
 _TOO_LARGE = 10334
-_LARGEST_BATCH = 4000
 _BATCH_BYTES = 4 << 20
 
 
@@ -88,7 +87,7 @@ class OplogFeed:
         with streams.resume(self._client, interest, marker, wait, documents=documents) as stream:
             while stream.alive:
                 settings = self._settings().buffer
-                size = max(settings.batch_size, _LARGEST_BATCH if behind else 0)
+                size = max(settings.batch_size, streams.BATCH if behind else 0)
                 room = min(_BATCH_BYTES, settings.max_size // 4)
                 deadline = time.monotonic() + settings.batch_interval
                 arrivals: list[Arrival] = []

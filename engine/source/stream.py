@@ -9,11 +9,13 @@ from pymongo.change_stream import ChangeStream
 
 from engine.buffer.buffer import Marker
 from engine.buffer.events import ON_A_DOCUMENT, Event, event_key
-from engine.source.client import RawClient, as_number, as_timestamp
+from engine.source.client import RawClient, as_timestamp
 from engine.source.interest import Interest
 from engine.values import raw
 
 Stream = ChangeStream[RawBSONDocument]
+
+BATCH = 4000  # events; while one batch is stored and applied, MongoDB makes the next
 
 
 @dataclass(slots=True)
@@ -45,12 +47,22 @@ def resume(
     else:
         start = {"start_at_operation_time": as_timestamp(marker.time)}
     pipeline = interest.pipeline(documents=documents)
-    return watch(client, interest, pipeline, max_await_time_ms=int(wait * 1000), **start)
+    patience = int(wait * 1000)
+    return watch(client, interest, pipeline, max_await_time_ms=patience, batch_size=BATCH, **start)
 
 
 def token_time(token: Mapping[str, Any]) -> int:
+    return _time_in(token["_data"])
+
+
+def _time_in(data: str) -> int:
     """A token is a hex-coded key that starts with the type byte 0x82 and its cluster time."""
-    return int(token["_data"][2:18], 16)
+    return int(data[2:18], 16)
+
+
+def _data_of(token: RawBSONDocument) -> str:
+    """Its first field, read without decoding it."""
+    return bytes(token.raw)[15:].partition(b"\0")[0].decode()
 
 
 def arrival_of(change: RawBSONDocument, interest: Interest, origin: int) -> Arrival | None:
@@ -58,19 +70,20 @@ def arrival_of(change: RawBSONDocument, interest: Interest, origin: int) -> Arri
     values = dict(change.items())
     operation = values["operationType"]
     database, collection = values.get("db", ""), values.get("coll", "")
-    time = as_number(values["clusterTime"])
-    if time <= origin:
-        return None
     token = values["_id"]
-    seconds = int(values["wallTime"]) / 1000 if "wallTime" in values else time >> 32
-    event = Event(event_key(time, token["_data"]), seconds, operation, database, collection)
+    data = _data_of(token)
+    if (time := _time_in(data)) <= origin:
+        return None
+    seconds = wall / 1000 if (wall := values["wallTime"]) else time >> 32
+    event = Event(event_key(time, data), seconds, operation, database, collection)
     selection = interest.selection(database, collection)
     if operation in ON_A_DOCUMENT:
         if selection is None:
             return None
         event.id = raw.elements(bytes(values["documentKey"].raw))[0][1]
         if "fullDocument" in values:
-            event.body = selection.apply(bytes(values["fullDocument"].raw))
+            left = interest.selection_left(database, collection) or selection
+            event.body = left.apply(bytes(values["fullDocument"].raw))
         elif operation == "update" and not _touches(values["changed"], selection.names):
             event.operation = "touch"
         else:

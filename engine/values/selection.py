@@ -26,6 +26,10 @@ class Selection:
     def apply(self, document: bytes) -> bytes:
         return raw.document(self._members(raw.elements(document)))
 
+    def covers(self, names: Iterable[str]) -> bool:
+        """Whether a document with only these top-level fields has nothing to cut."""
+        return not self._children and all(name.encode() in self._below for name in names)
+
     def _members(self, pairs: list[tuple[bytes, Value]]) -> list[tuple[bytes, Value]]:
         children = self._children
         return [
