@@ -23,7 +23,6 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-_SAMPLES = Path(os.environ.get("INDEXDESK_SAMPLES", Path(__file__).parents[2] / "shared" / "data"))
 _numbers = count()
 
 
@@ -94,9 +93,9 @@ def sample():
     """Reads one of the public data sets (github.com/ozlerhakan/mongodb-json-files)."""
 
     def read(name):
-        path = _SAMPLES / f"{name}.json"
-        if not path.exists():
+        if not (folder := os.environ.get("INDEXDESK_SAMPLES")):
             pytest.skip("set INDEXDESK_SAMPLES to the folder with the public sample data")
+        path = Path(folder) / f"{name}.json"
         return [json_util.loads(line) for line in path.read_text(encoding="utf-8").splitlines()]
 
     return read

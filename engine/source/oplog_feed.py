@@ -22,6 +22,7 @@ from engine.source.stream import Arrival
 _TOKEN_NOT_FOUND = (260, 280)
 _TOO_LARGE = 10334
 _BATCH_BYTES = 4 << 20
+_QUIET = 10.0  # after this long without a change, MongoDB is asked half as often
 
 
 class _Batch(NamedTuple):
@@ -83,7 +84,7 @@ class OplogFeed:
         self, interest: Interest, marker: Marker, *, documents: bool
     ) -> Generator[_Batch, None, None]:
         wait = min(max(self._settings().buffer.batch_interval, 0.01), 0.25)
-        behind = False
+        behind, heard = False, time.monotonic()
         with streams.resume(self._client, interest, marker, wait, documents=documents) as stream:
             while stream.alive:
                 settings = self._settings().buffer
@@ -100,6 +101,10 @@ class OplogFeed:
                 behind = bool(arrivals) and self._monitor.now() - arrivals[-1].event.time > 0.25
                 if isinstance(token := stream.resume_token, RawBSONDocument):
                     yield _Batch(arrivals, token, change is None)
+                if arrivals or change is not None:
+                    heard = time.monotonic()
+                elif time.monotonic() - heard > _QUIET:
+                    time.sleep(wait)
 
     def _deliver(
         self, batch: _Batch, interest: Interest, marker: Marker, witnesses: Witnesses

@@ -94,10 +94,10 @@ def _under_load(bench, db, engine, operator):
 
 def _idle(name, engine, operator):
     operator.go("Overview")
-    operator.pause(5)
+    operator.pause(65)  # text indexes let go of their threads after half a minute
     processes = (psutil.Process(), psutil.Process(engine.process.pid))
     for each in processes:
         each.cpu_percent()
-    operator.pause(15)
+    operator.pause(20)
     own, its = (each.cpu_percent() for each in processes)
     line(name, f"{own:.1f}%", f"{its:.1f}%", f"{own + its:.1f}%")
