@@ -8,6 +8,7 @@ from PySide6.QtCore import QSettings, QTimer
 from PySide6.QtWidgets import QApplication
 
 from console.demo.demo import Demo
+from console.window.collector import Collector
 from console.window.main_window import MainWindow
 from console.window.start.recents import Place
 
@@ -17,6 +18,7 @@ def run_window(subject: Place | Demo | None) -> None:
     app.setApplicationName("IndexDesk")
     app.setDesktopFileName("indexdesk")
     app.setQuitOnLastWindowClosed(False)  # the loop still has child processes to stop
+    Collector(app)
     with asyncio.Runner(loop_factory=lambda: qasync.QEventLoop(app)) as runner:
         runner.run(_show(subject))
 

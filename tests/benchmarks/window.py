@@ -8,6 +8,7 @@ import qasync
 from PySide6.QtCore import QSettings, Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
+from console.window.collector import Collector
 from console.window.desk import PAGES
 from console.window.main_window import MainWindow
 from tests.benchmarks.bench import TEMPLATES, Messages, heading, line, percentile, writing
@@ -21,6 +22,7 @@ def window(bench):
     app = QApplication([])
     app.setQuitOnLastWindowClosed(False)
     qasync.QEventLoop(app, already_running=True)
+    Collector(app)
     kinds = list(TEMPLATES.values())
     others = [
         kinds[n % 5] | {"name": f"index_{n}", "collectionPattern": f"other_{n}"}

@@ -216,10 +216,16 @@ def tab_stops(widget: QWidget) -> list[QWidget]:
 
 
 def _in_order(layout: QLayout | None) -> Iterator[QWidget]:
-    for item in filter(None, map(layout.itemAt, range(layout.count()))) if layout else ():
-        if widget := item.widget():
-            yield widget
-        yield from _in_order(widget.layout() if widget else item.layout())
+    """Not by `itemAt`: PySide keeps its wrapper of an item after Qt has deleted the item."""
+    if layout is None or (owner := layout.parentWidget()) is None:
+        return
+    parts = [c for c in (*owner.children(), *layout.children()) if isinstance(c, QWidget | QLayout)]
+    for at, part in sorted(((layout.indexOf(each), each) for each in parts), key=lambda p: p[0]):
+        if at >= 0 and isinstance(part, QWidget):
+            yield part
+            yield from _in_order(part.layout())
+        elif at >= 0 and isinstance(part, QLayout):
+            yield from _in_order(part)
 
 
 def _fill(

@@ -1,11 +1,13 @@
 import asyncio
+import gc
 
 import keyring
 import pytest
 import qasync
 from keyring.backend import KeyringBackend
-from PySide6.QtCore import QSettings
+from PySide6.QtCore import QObject, QSettings
 
+from console.window.collector import Collector
 from console.window.main_window import MainWindow
 from tests.support.window import Operator
 
@@ -16,7 +18,10 @@ def qt_loop(qapp):
     qapp.setQuitOnLastWindowClosed(False)
     loop = qasync.QEventLoop(qapp, already_running=True)
     asyncio.events._set_running_loop(None)
-    return loop
+    yield loop
+    loop.stop()  # or its threads outlive Qt, which then aborts
+    loop.close()
+    asyncio.events._set_running_loop(None)
 
 
 class Keyring(KeyringBackend):
@@ -44,8 +49,12 @@ def operator(request, qt_loop, qtbot, tmp_path, caplog, monkeypatch):
         lambda: MainWindow(QSettings(preferences, QSettings.Format.IniFormat)),
         keyboard=getattr(request, "param", None) == "keyboard",
     )
+    owner = QObject()
+    Collector(owner)
     driver.launch()
     yield driver
     driver.quit()
+    gc.collect()
+    gc.enable()
     asyncio.events._set_running_loop(None)
     assert [each for each in caplog.get_records("call") if each.levelname == "ERROR"] == []

@@ -246,7 +246,12 @@ def test_the_demo_causes_real_trouble(operator, tmp_path):
         return next(each for each in link.status.indexes if each.name == name)
 
     operator.until(
-        lambda: link.live and (found := index("user_by_email").publishing) and found.persisted
+        lambda: (
+            link.live
+            and (found := index("user_by_email").publishing)
+            and found.state == "publishing"
+            and found.persisted
+        )
     )
     assert {each.kind for each in link.status.indexes} == {each["name"] for each in EVERY_KIND}
     troubles["bad"].trigger()
