@@ -17,7 +17,10 @@ def why_no_window() -> str | None:
         for name in ("cursor.so.0", "icccm.so.4", "keysyms.so.1"):
             ctypes.CDLL(f"libxcb-{name}")
     except OSError as error:
-        return f"Qt lacks a system library ({error}); `packaging/bootstrap.py` installs it."
+        return (
+            f"Qt lacks a system library ({error}). On Debian or Ubuntu, install "
+            "libxcb-cursor0, libxcb-icccm4 and libxcb-keysyms1."
+        )
     xcb.xcb_connect.restype = ctypes.c_void_p
     connection = ctypes.c_void_p(xcb.xcb_connect(None, None))
     failed = xcb.xcb_connection_has_error(connection)

@@ -4,6 +4,7 @@ python3 packaging/bootstrap.py demo [OPTION...]    try it on a private MongoDB
 python3 packaging/bootstrap.py test [OPTION...]    run the tests; options go to pytest
 python3 packaging/bootstrap.py bench [OPTION...]   run the benchmarks
 python3 packaging/bootstrap.py lint                run ruff and mypy
+python3 packaging/bootstrap.py package             build the app, an archive and a .deb in dist/
 python3 packaging/bootstrap.py run  [COMMAND...]   run any `indexdesk` command
 """
 
@@ -20,6 +21,14 @@ VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = str(BIN / "python")
 CONSTRAINTS = ROOT / "packaging" / "constraints.txt"
+EXTRAS = {
+    "demo": "demo",
+    "run": "demo",
+    "test": "demo,dev",
+    "bench": "demo,dev",
+    "lint": "demo,dev",
+    "package": "demo,package",
+}
 
 # Each library that Qt or mongod loads, and the Debian or Ubuntu package that holds it.
 LIBRARIES = {
@@ -30,6 +39,7 @@ LIBRARIES = {
     "libdbus-1.so.3": "libdbus-1-3",
     "libfontconfig.so.1": "libfontconfig1",
     "libglib-2.0.so.0": "libglib2.0-0",
+    "libwayland-cursor.so.0": "libwayland-cursor0",
     "libxcb-cursor.so.0": "libxcb-cursor0",
     "libxcb-icccm.so.4": "libxcb-icccm4",
     "libxcb-image.so.0": "libxcb-image0",
@@ -114,17 +124,19 @@ def main() -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"IndexDesk needs Python 3.11 or later; this is {sys.version.split()[0]}.")
     action, *rest = sys.argv[1:] or [""]
-    if action not in ("demo", "test", "bench", "lint", "run"):
+    if action not in EXTRAS:
         say(str(__doc__))
         sys.exit(0 if action in ("-h", "--help") else 2)
     install_system_libraries()
-    install_project("demo,dev" if action in ("test", "bench", "lint") else "demo")
+    install_project(EXTRAS[action])
     succeeds(PYTHON, "-m", "compileall", "-q", str(ROOT / "engine"), str(ROOT / "console"))
     if action in ("demo", "run"):
         become(str(BIN / "indexdesk"), *(["demo"] if action == "demo" else []), *rest)
     os.chdir(ROOT)
     if action == "bench":
         become(PYTHON, "-m", "tests.benchmarks", *rest)
+    if action == "package":
+        become(PYTHON, "packaging/build.py")
     if action == "test":
         become(PYTHON, "-m", "pytest", "--numprocesses=3", "--dist=worksteal", *rest)
     checks = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"])
