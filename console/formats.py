@@ -130,7 +130,7 @@ def job_examples(job: JobView) -> list[list[str]]:
         [
             each.get("problem") or each["difference"],
             each["collection"],
-            each["row"] if "row" in each else bare(extjson.loads(extjson.dumps(each["id"]))),
+            each["row"] if "row" in each else bare(extjson.typed(each["id"])),
             f"{entries(each['serving'])}  →  {entries(each['held'])}" if "held" in each else "",
         ]
         for each in result.get("comparison", result).get("examples", ())

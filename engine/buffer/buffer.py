@@ -6,11 +6,10 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import msgpack
-
 from engine.buffer.events import END_OF_EVENTS, ORIGIN, Event, Position
 from engine.buffer.pins import Pins
 from engine.errors import DeskError, Unavailable, require_format
+from engine.storage.packing import pack, unpack
 from engine.storage.rocks import RocksTable
 from engine.storage.table import Damaged, Writes
 
@@ -62,7 +61,6 @@ class EventBuffer:
         self.max_bytes = max_bytes
         self.pins = Pins()
         self.listeners: list[Callable[[], None]] = []
-        self._packer = msgpack.Packer()
         self._cause = _LOST
         try:
             self._open(path)
@@ -76,7 +74,7 @@ class EventBuffer:
         self._table = RocksTable(path, create=True)
         try:
             require_format(f"The event buffer in {path}", self._load(_FORMAT, FORMAT), FORMAT)
-            self._table.write({_FORMAT: msgpack.packb(FORMAT)})
+            self._table.write({_FORMAT: pack(FORMAT)})
             ends = self._load(_ENDS, (ORIGIN, ORIGIN))
             self.tail, self.head = Position(*ends[0]), Position(*ends[1])
             marker = self._load(_MARKER, None)
@@ -113,19 +111,19 @@ class EventBuffer:
     ) -> None:
         """Store events and the marker in one write. A redelivered event is stored once."""
         number, key, offset = self.head
-        writes: Writes = {_MARKER: msgpack.packb(marker)}
+        writes: Writes = {_MARKER: pack(marker)}
         for event in events:
             if event.key > key:
                 key = event.key
                 event.number = number = number + 1
                 event.offset = offset = offset + len(key) + len(event.id) + len(event.body)
-                writes[key] = event.pack(self._packer)
+                writes[key] = event.pack()
         if witnesses is not None:
-            writes[_WITNESSES] = msgpack.packb(witnesses)
+            writes[_WITNESSES] = pack(witnesses)
         head = Position(number, key, offset)
         grew = head != self.head
         with self._table.lock:
-            writes[_ENDS] = msgpack.packb((self.tail, head))
+            writes[_ENDS] = pack((self.tail, head))
             # Synced, so that no shard can hold an event that a power cut takes from the buffer.
             self._table.write(writes, sync=grew)
             self.head, self.marker = head, marker
@@ -184,7 +182,7 @@ class EventBuffer:
                 if through.number <= old.number:
                     return 0, 0
                 doomed = (b"", through.key + b"\0")
-                self._table.write({_ENDS: msgpack.packb((through, self.head))}, clear=doomed)
+                self._table.write({_ENDS: pack((through, self.head))}, clear=doomed)
                 self.tail = through
         self._table.reclaim(*doomed)
         return through.number - old.number, through.offset - old.offset
@@ -197,7 +195,7 @@ class EventBuffer:
             for need in needs
         }
         if coverage != self.coverage:
-            self._table.write({_COVERAGE: msgpack.packb(coverage)}, sync=True)
+            self._table.write({_COVERAGE: pack(coverage)}, sync=True)
             self.coverage = coverage
 
     def require(self, need: str, run: str) -> None:
@@ -215,8 +213,8 @@ class EventBuffer:
             end = self.head._replace(key=b"")  # a restored source may start at an earlier time
             coverage = {need: Coverage(secrets.token_hex(8), end, cause) for need in self.coverage}
             writes: Writes = {
-                _ENDS: msgpack.packb((end, end)),
-                _COVERAGE: msgpack.packb(coverage),
+                _ENDS: pack((end, end)),
+                _COVERAGE: pack(coverage),
                 _MARKER: None,
                 _WITNESSES: None,
             }
@@ -233,4 +231,4 @@ class EventBuffer:
 
     def _load(self, key: bytes, default: Any) -> Any:
         packed = self._table.get(key)
-        return default if packed is None else msgpack.unpackb(packed)
+        return default if packed is None else unpack(packed)

@@ -3,11 +3,10 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any, Literal, NamedTuple, Self
-
-import msgpack
+from typing import Literal, NamedTuple, Self
 
 from engine.errors import BadRequest
+from engine.storage import packing
 from engine.values import raw
 from engine.values.raw import Value
 
@@ -57,14 +56,13 @@ class Event:
         names = raw.fields(self.body)
         return raw.to_python(names[b"db"]), raw.to_python(names[b"coll"])
 
-    def pack(self, packer: Any) -> bytes:
+    def pack(self) -> bytes:
         row = (self.time, self.operation, self.database, self.collection, self.id, self.body)
-        packed: bytes = packer.pack((*row, self.number, self.offset))
-        return packed
+        return packing.pack((*row, self.number, self.offset))
 
     @classmethod
     def unpack(cls, key: bytes, packed: bytes) -> Self:
-        return cls(key, *msgpack.unpackb(packed))
+        return cls(key, *packing.unpack(packed))
 
 
 def event_key(cluster_time: int, event_id: str = "") -> bytes:

@@ -22,7 +22,7 @@ MAX_FIELDS = 16
 
 def _name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,63}", name):
-        raise ValueError("must be 1 to 64 letters, digits, _ or -")
+        raise ValueError("must be 1 to 64 English letters, digits, _ or -")
     return name
 
 

@@ -136,6 +136,9 @@ class YamlFile:
         hint = "Check the indentation, and put quotes round values that hold : * { or #."
         if "\t" in "".join(text.split("\n")[line : line + 1]):
             hint = "YAML does not allow tabs here: use spaces."
+        elif (at := text.find("\xa0")) >= 0:
+            number = text.count("\n", 0, at) + 1
+            hint = f"Line {number} has a non-breaking space, as web pages do: use a plain one."
         elif "duplicate key" in problem:
             hint = "Keep one of the two."
         return ConfigError(f"{self.path}:{line + 1}: this is not valid YAML: {problem}.", hint)

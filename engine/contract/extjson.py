@@ -43,6 +43,11 @@ def loads(text: str | bytes) -> Any:
         ) from None
 
 
+def typed(value: object) -> Any:
+    """The inverse of `plain`."""
+    return loads(dumps(value))
+
+
 def require_shallow(value: object, room: int = MAX_DEPTH) -> None:
     if not isinstance(value, dict | list):
         return

@@ -70,7 +70,7 @@ def options_of(task: Task) -> dict[str, Any]:
 def request_of(view: JobView) -> dict[str, Any]:
     named = {"type": view.type, "index": view.index, "database": view.database}
     rate = {"qpsLimit": view.qps_limit} if "qpsLimit" in view.options else {}
-    options = extjson.loads(extjson.dumps(view.options | rate))
+    options = extjson.typed(view.options | rate)
     return {key: value for key, value in named.items() if value} | dict(options)
 
 

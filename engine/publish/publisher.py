@@ -45,7 +45,6 @@ class Publisher:
         self.persisted = 0
         self.failed = 0
         self.flush_seconds: float | None = None
-        self.flushed_at: float | None = None
         self.exclusive = threading.Lock()  # held while rows are on their way
         self._target = target
         self._leases = leases
@@ -92,7 +91,7 @@ class Publisher:
         for outlet in due if round_.flushes else ():
             yield from self._flush(round_, rows, outlet)
         if round_.written:
-            self.flush_seconds, self.flushed_at = time.monotonic() - started, time.time()
+            self.flush_seconds = time.monotonic() - started
 
     def _stand_by(self, round_: Round, rows: Rows, holder: str) -> None:
         if self.role != "standby":

@@ -93,7 +93,7 @@ class OplogFeed:
                 deadline = time.monotonic() + settings.batch_interval
                 arrivals: list[Arrival] = []
                 while (change := stream.try_next()) is not None:
-                    if arrival := streams.arrival_of(change, interest, marker.origin):
+                    if arrival := streams.arrival_of(change, interest, marker):
                         arrivals.append(arrival)
                         room -= len(change.raw)
                     if len(arrivals) >= size or room <= 0 or time.monotonic() >= deadline:

@@ -54,6 +54,12 @@ def _server(client: Client, source: SourceSettings, replica_set: str) -> Iterato
     shape = f"replica set {replica_set}" if replica_set else "a sharded cluster"
     where = address(source.uri.get_secret_value())
     yield Check.passed("connection", f"MongoDB {info['version']} at {where}, {shape}.")
+    if not replica_set:
+        yield Check.warning(
+            "sharded cluster",
+            "Sharded clusters are untested, and each _id must be unique across the shards.",
+            "Schedule `reconcileEvery` on each index, so that a difference would be found.",
+        )
     if info["versionArray"][:2] < _OLDEST_VERSION:
         raise DeskError(f"MongoDB {info['version']} is too old.", "Upgrade it to 5.0 or later.")
 

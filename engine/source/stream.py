@@ -65,14 +65,14 @@ def _data_of(token: RawBSONDocument) -> str:
     return bytes(token.raw)[15:].partition(b"\0")[0].decode()
 
 
-def arrival_of(change: RawBSONDocument, interest: Interest, origin: int) -> Arrival | None:
+def arrival_of(change: RawBSONDocument, interest: Interest, marker: Marker) -> Arrival | None:
     """None if no template is concerned, or if the change came before the buffer's origin."""
     values = dict(change.items())
     operation = values["operationType"]
     database, collection = values.get("db", ""), values.get("coll", "")
     token = values["_id"]
     data = _data_of(token)
-    if (time := _time_in(data)) <= origin:
+    if (time := _time_in(data)) <= marker.origin:
         return None
     seconds = wall / 1000 if (wall := values["wallTime"]) else time >> 32
     event = Event(event_key(time, data), seconds, operation, database, collection)
@@ -87,7 +87,9 @@ def arrival_of(change: RawBSONDocument, interest: Interest, origin: int) -> Arri
         elif operation == "update" and not _touches(values["changed"], selection.names):
             event.operation = "touch"
         else:
-            return Arrival(event, token, incomplete=operation != "delete")
+            # A document that moves to another shard is deleted and inserted at one cluster time,
+            # and a mongos may send the two in either order. So there a delete is looked up too.
+            return Arrival(event, token, incomplete=operation != "delete" or not marker.replica_set)
     elif operation == "rename":
         event.body = bytes(values["to"].raw)
         if selection is None and interest.selection(*event.target) is None:

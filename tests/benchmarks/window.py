@@ -37,7 +37,7 @@ def window(bench):
         for n in range(SHARDS - 1):
             db[f"other_{n}"].insert_one({"senderId": n, "roomId": "r", "body": "b"})
         engine.sync(3600).set_templates([TEMPLATES["ordered"], *others])
-        engine.sync(3600)
+        engine.sync(3600).stop()  # the window starts its own
         operator = Operator(
             lambda: MainWindow(QSettings(f"{folder}/window.ini", QSettings.Format.IniFormat))
         )
@@ -97,7 +97,7 @@ def _under_load(bench, db, engine, operator):
 def _idle(name, engine, operator):
     operator.go("Overview")
     operator.pause(65)  # text indexes let go of their threads after half a minute
-    processes = (psutil.Process(), psutil.Process(engine.process.pid))
+    processes = (psutil.Process(), psutil.Process(engine.endpoint["pid"]))
     for each in processes:
         each.cpu_percent()
     operator.pause(20)

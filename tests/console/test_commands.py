@@ -124,3 +124,18 @@ def test_hold_swap_roll_back_verify_and_trace(db, out, new_engine):
     )
     assert json.loads(said("search", "-i", "routing", "--key", "a", "--json"))["partitions"] == [1]
     assert f"swap rebuild terms ({job})" in said("history")
+
+
+def test_a_job_is_steered_and_dead_letters_are_listed(db, new_engine):
+    traffic.fill(db.c, 400)
+    db.c.insert_one({"_id": "huge", "sender": "x" * 20_000})
+    engine = new_engine(ordered("i", "c", "sender")).start().sync()
+    assert "huge" in engine.cli("dead-letters").stdout
+    job = engine.slow_rebuild("i")
+    engine.cli("pause", job, check=True)
+    engine.cli("rate", job, 1, check=True)
+    assert (engine.job(job)["state"], engine.job(job)["qpsLimit"]) == ("paused", 1)
+    engine.cli("resume", job, check=True)
+    assert engine.job(job)["state"] == "running"
+    engine.cli("cancel", job, check=True)
+    engine.wait(job, "cancelled")

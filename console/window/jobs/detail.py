@@ -13,24 +13,12 @@ from console.window.link import Link
 from console.window.theme import GAP, PAD, WIDE, job_tone
 from console.window.widgets.basic import Button, Glyph, Label, Line, column, holding, row
 from console.window.widgets.inputs import Number
+from console.window.widgets.steering import Steering
 from engine.contract import extjson
 from engine.contract.jobs import JobView
 
-_RATES = (
-    10,
-    20,
-    50,
-    100,
-    200,
-    500,
-    1000,
-    2000,
-    5000,
-    10_000,
-    20_000,
-    50_000,
-    100_000,
-)  # then no limit
+# The slider's last stop, after these, is no limit.
+_RATES = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000)
 _HANDS_OFF = 2.0  # after the operator moves the rate, the engine's older figure must not undo it
 
 
@@ -40,7 +28,6 @@ class JobDetail(QFrame):
         self.setProperty("role", "card")
         self._link = link
         self._actions = actions
-        self._job: JobView | None = None
         self._touched = float("-inf")
         self._glyph, self.title, self.origin = (
             Glyph("quiet"),
@@ -50,9 +37,9 @@ class JobDetail(QFrame):
         self.standing, self.why = Label(wrap=True), Label(role="muted", wrap=True)
         self.bar = QProgressBar(textVisible=False, maximum=1000)
         self.bar.setAccessibleName("Progress")
-        self.pause = Button("Pause", self._toggle_pause, "pause")
-        self.cancel = Button("Cancel", lambda: self._steer("cancel"), "cancel")
-        self.swap = Button("Swap…", lambda: self._steer("swap"), "swap", "primary")
+        self._steering = steering = Steering(actions.steer)
+        self.pause, self.cancel = steering.pause, steering.cancel
+        self.swap = Button("Swap…", lambda: steering.ask("swap"), "swap", "primary")
         self.repair = Button(
             "Repair…", lambda: actions.open("verify", repair=True), "verify", "primary"
         )
@@ -77,37 +64,28 @@ class JobDetail(QFrame):
             heading, self.bar, self.standing, self.why, self._throttle, gap=GAP, margin=(WIDE, PAD)
         )
         self.setLayout(column(top, (self.examples, 1), gap=0))
-        self.present(None)
 
-    def present(self, job: JobView | None) -> None:
-        if job is None or self._job is None or job.id != self._job.id:
+    def present(self, job: JobView) -> None:
+        if not self._steering.job or job.id != self._steering.job.id:
             self._touched = float("-inf")
-        self._job = job
-        held = job is not None and job.state == "held"
-        active = job is not None and not job.finished and not held
+        self._steering.aim_at(job)
+        held = job.state == "held"
+        active = not job.finished and not held
         shown = {
             self.pause: active,
             self.cancel: active or held,
             self.swap: held,
-            self.repair: bool(job and job.drift),
-            self._throttle: active and job is not None and job.qps_limit is not None,
+            self.repair: bool(job.drift),
+            self._throttle: active and job.qps_limit is not None,
         }
         for control, visible in shown.items():
             control.setVisible(visible)
             control.setEnabled(self._link.writable)
         self.bar.setVisible(active)
-        swapped = (
-            job is not None and job.type in ("rebuild", "rollback") and job.state == "succeeded"
-        )
+        swapped = job.type in ("rebuild", "rollback") and job.state == "succeeded"
         self.rollback.setVisible(swapped and self.rollback.isEnabled())
         self.examples.show_job(job)
-        tone = job_tone(job) if job else "quiet"
-        self._glyph.show_icon(tone, tone)
-        if job is None:
-            self.title.setText("No job is picked")
-            for label in (self.origin, self.standing, self.why):
-                label.setText("")
-            return
+        self._glyph.show_icon(job_tone(job), job_tone(job))
         self.title.setText(f"{formats.job_title(job)}: {job.state}")
         self.origin.setText(_origin(job))
         self.standing.setText(
@@ -116,8 +94,6 @@ class JobDetail(QFrame):
         self.why.setText(job.waiting or job.cause or " ")
         self.why.setVisible(active or bool(job.cause))
         self.bar.setValue(int((job.fraction or 0) * 1000))
-        self.pause.relabel(*(("Resume", "resume") if job.state == "paused" else ("Pause", "pause")))
-        self.cancel.relabel("Discard…" if held else "Cancel", "cancel")
         if time.monotonic() - self._touched > _HANDS_OFF and not self.rate.hasFocus():
             with QSignalBlocker(self.rate):
                 self.rate.put(job.qps_limit)
@@ -133,15 +109,8 @@ class JobDetail(QFrame):
     def _rate_changed(self) -> None:
         self._touched = time.monotonic()
         self._place_slider()
-        if self._job:
-            self._actions.set_rate(self._job, self.rate.get())
-
-    def _toggle_pause(self) -> None:
-        self._steer("resume" if self._job and self._job.state == "paused" else "pause")
-
-    def _steer(self, action: str) -> None:
-        if self._job:
-            self._actions.steer(self._job, action)
+        if job := self._steering.job:
+            self._actions.set_rate(job, self.rate.get())
 
 
 def _origin(job: JobView) -> str:

@@ -39,7 +39,7 @@ class Examples(QWidget):
                 list(self.table.rows.all).index(picked)
             ]
             if "id" in example:
-                id_ = extjson.loads(extjson.dumps(example["id"]))
+                id_ = extjson.typed(example["id"])
                 self._actions.wanted.emit(
                     "Events", (example["database"], example["collection"], id_)
                 )

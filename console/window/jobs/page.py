@@ -98,4 +98,5 @@ class JobsPage(Page):
         if self.isVisible():
             self.operations.aim_at_named(job.index if job else None, job.database if job else None)
         self.detail.setVisible(job is not None)
-        self.detail.present(job)
+        if job:
+            self.detail.present(job)

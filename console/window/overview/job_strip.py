@@ -7,6 +7,7 @@ from console.window.actions import Actions
 from console.window.link import Link
 from console.window.theme import GAP, PAD, job_tone
 from console.window.widgets.basic import Button, Glyph, Line, column, row
+from console.window.widgets.steering import Steering
 from engine.contract.jobs import JobView
 
 
@@ -15,14 +16,12 @@ class JobStrip(QFrame):
         super().__init__()
         self.setProperty("role", "footer")
         self._link = link
-        self._actions = actions
-        self._job: JobView | None = None
         self._glyph = Glyph("quiet")
         self.headline = Line()
         self.detail = Line(role="caption")
-        self.pause = Button("Pause", self._toggle_pause, "pause")
-        self.cancel = Button("Cancel", lambda: self._steer("cancel"), "cancel")
-        self.details = Button("Details", lambda: actions.wanted.emit("Jobs", self._job))
+        self._steering = steering = Steering(actions.steer)
+        self.pause, self.cancel = steering.pause, steering.cancel
+        self.details = Button("Details", lambda: actions.wanted.emit("Jobs", steering.job))
         text = column(self.headline, self.detail, gap=0)
         self.setLayout(
             row(self._glyph, (text, 1), self.pause, self.cancel, self.details, margin=(PAD, GAP))
@@ -30,7 +29,7 @@ class JobStrip(QFrame):
         self.present(None)
 
     def present(self, job: JobView | None) -> None:
-        self._job = job
+        self._steering.aim_at(job)
         active = job is not None and not job.finished
         for button in (self.pause, self.cancel):
             button.setVisible(active and job is not None and job.state != "held")
@@ -47,17 +46,7 @@ class JobStrip(QFrame):
         elif active:
             self.headline.setText(f"{formats.job_title(job)}: {formats.job_progress(job)}")
             self.detail.setText(job.waiting or job.cause or " ")
-            self.pause.relabel(
-                *(("Resume", "resume") if job.state == "paused" else ("Pause", "pause"))
-            )
         else:
             when = formats.moment(job.finished_at)
             self.headline.setText(f"{formats.job_title(job)} {job.state} at {when}")
             self.detail.setText(formats.job_outcome(job))
-
-    def _toggle_pause(self) -> None:
-        self._steer("resume" if self._job and self._job.state == "paused" else "pause")
-
-    def _steer(self, action: str) -> None:
-        if self._job:
-            self._actions.steer(self._job, action)

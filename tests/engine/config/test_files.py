@@ -96,6 +96,7 @@ def test_a_mistake_in_the_settings_is_pointed_at(load, extra, words):
         ("    fields:", "    kind: orderd\n    fields:", ["yaml:4:", "mean 'ordered'"]),
         ("    fields:", "    database: shopp\n    fields:", ["yaml:4:", "mean 'shop'"]),
         ("{rid}", "{rid", ["yaml:3:", "brace"]),
+        ("name: ", "name:\xa0", ["Line 2 has a non-breaking space"]),
         ("by_sender", "../up", ["yaml:2:", "letters, digits"]),
         ("field: on", "field: $where", ["yaml:5:", "start with $"]),
     ],

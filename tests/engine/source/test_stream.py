@@ -2,6 +2,19 @@
 
 import json
 
+import bson
+import pytest
+from pydantic import SecretStr
+from pymongo import WriteConcern
+
+from engine.buffer.buffer import Marker
+from engine.config.template import Definition
+from engine.kinds.ordered.template import OrderedTemplate
+from engine.source import stream
+from engine.source.client import connect_raw
+from engine.source.interest import Interest
+from engine.source.lookup import complete
+from engine.source.monitor import probe
 from tests.support import traffic
 from tests.support.engine import ordered
 from tests.support.oracle import assert_matches
@@ -138,3 +151,22 @@ def test_only_named_fields_reach_the_desktop_and_files_are_private(db, new_engin
     assert b"SHOWN" in stored
     assert b"HIDDEN" not in stored
     assert [file for file in files if file.stat().st_mode & 0o077] == []
+
+
+@pytest.mark.parametrize(("replica_set", "kept"), [("rs0", False), ("", True)])
+def test_behind_a_mongos_a_delete_yields_to_a_document_that_exists(mongo, db, replica_set, kept):
+    """A mongos names no replica set. It may send a moved document's delete after its insert."""
+    db.c.insert_one({"_id": 1, "v": 1})
+    definition = Definition(db.name, OrderedTemplate.model_validate(ordered("i", "c", "v")))
+    interest, now = Interest([db.name], [definition]), probe(mongo.client).last_write
+    marker = Marker(b"", now + 1, "", now, replica_set)
+    db.c.delete_one({"_id": 1})
+    db.c.with_options(write_concern=WriteConcern("majority")).insert_one({"_id": 1, "v": 2})
+    with (
+        connect_raw(SecretStr(mongo.uri)) as client,
+        stream.resume(client, interest, marker, 0.1, documents=True) as changes,
+    ):
+        arrival = stream.arrival_of(next(changes), interest, marker)
+    list(complete(mongo.client, interest, [arrival]))
+    assert arrival.event.operation == "delete"
+    assert arrival.event.body == (bson.encode({"v": 2}) if kept else b"")
