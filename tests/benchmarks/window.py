@@ -4,7 +4,6 @@ import tempfile
 import time
 
 import psutil
-import qasync
 from PySide6.QtCore import QSettings, Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
@@ -12,7 +11,7 @@ from console.window.collector import Collector
 from console.window.desk import PAGES
 from console.window.main_window import MainWindow
 from tests.benchmarks.bench import TEMPLATES, Messages, heading, line, percentile, writing
-from tests.support.window import Operator
+from tests.support.window import Operator, event_loop
 
 SHARDS = 200
 TICK = 0.01
@@ -20,8 +19,6 @@ TICK = 0.01
 
 def window(bench):
     app = QApplication([])
-    app.setQuitOnLastWindowClosed(False)
-    qasync.QEventLoop(app, already_running=True)
     Collector(app)
     kinds = list(TEMPLATES.values())
     others = [
@@ -29,6 +26,7 @@ def window(bench):
         for n in range(SHARDS - 1)
     ]
     with (
+        event_loop(app),
         tempfile.TemporaryDirectory() as folder,
         bench.scratch() as db,
         bench.engine(db, TEMPLATES["ordered"], publish={"database": "indexdesk"}) as engine,

@@ -135,7 +135,7 @@ def test_a_job_is_steered_and_dead_letters_are_listed(db, new_engine):
     engine.cli("pause", job, check=True)
     engine.cli("rate", job, 1, check=True)
     assert (engine.job(job)["state"], engine.job(job)["qpsLimit"]) == ("paused", 1)
-    engine.cli("resume", job, check=True)
-    assert engine.job(job)["state"] == "running"
-    engine.cli("cancel", job, check=True)
+    engine.cli("rate", job, 0, check=True)
+    assert "now generation 2" in engine.cli("resume", job).stdout
+    engine.cli("cancel", job := engine.slow_rebuild("i"), check=True)
     engine.wait(job, "cancelled")

@@ -2,7 +2,9 @@
 
 import asyncio
 import time
+from contextlib import contextmanager
 
+import qasync
 from PySide6.QtCore import QEventLoop, QPoint, Qt, QTimer
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QCheckBox, QDialog, QScrollArea
@@ -11,6 +13,19 @@ from console.window.desk import PAGES
 from engine.config.workspace import Workspace
 
 Key = Qt.Key
+
+
+@contextmanager
+def event_loop(app):
+    """The asyncio loop, which runs whenever Qt handles events."""
+    app.setQuitOnLastWindowClosed(False)
+    loop = qasync.QEventLoop(app, already_running=True)
+    try:
+        yield loop
+    finally:
+        loop.stop()
+        loop.close()  # or its threads outlive Qt, which then aborts
+        asyncio.events._set_running_loop(None)
 
 
 class Operator:

@@ -9,7 +9,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-import qasync
 from PySide6.QtCore import QSettings
 from PySide6.QtWidgets import QApplication
 
@@ -19,7 +18,7 @@ from console.window.desk import PAGES
 from console.window.main_window import MainWindow
 from console.window.theme import theme
 from engine.config.workspace import Workspace
-from tests.support.window import Operator
+from tests.support.window import Operator, event_loop
 
 MANUAL = {"overview": "light", "editor": "light", "jobs-held": "dark", "events-trace": "light"}
 SIZES = [(1100, 700), (1920, 1080)]
@@ -183,11 +182,8 @@ def empty(operator, camera, uri, folder):
 
 def main():
     os.environ["LOGNAME"] = "operator"
-    app = QApplication([])
-    app.setQuitOnLastWindowClosed(False)
-    qasync.QEventLoop(app, already_running=True)
     folder = Path(sys.argv[1]) if sys.argv[1:] else None
-    with tempfile.TemporaryDirectory() as temporary:
+    with event_loop(QApplication([])), tempfile.TemporaryDirectory() as temporary:
         preferences = QSettings(f"{temporary}/window.ini", QSettings.Format.IniFormat)
         first, second = (Operator(lambda: MainWindow(preferences)) for _ in range(2))
         first.launch()

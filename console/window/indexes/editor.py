@@ -52,10 +52,10 @@ class EditorPage(Page):
         self.reconcile = rest.add("Reconcile", Text(placeholder="Never; or every 24h, for example"))
         self.leave_out = rest.add("", Switch("Leave out documents with deleted: true"))
         self.sampled = text_table(
-            "Sampled fields", {"Field": 116, "Type": 80, ">In": 60, "Example": 0}
+            "Sampled fields", {"Field": 104, "Type": 80, ">In": 60, "Example": 0}
         )
         self.use = Button("Use this field", self._use, "new")
-        self.entries = text_table("Entries", {"_id": 130, "Entries": 0})
+        self.entries = text_table("Entries", {"_id": 84, "Entries": 0})
         self.yaml = Pane("YAML")
         self.note = Banner()
         self.apply = Button("Apply…", self._apply, role="primary")
@@ -83,7 +83,7 @@ class EditorPage(Page):
                 )
             )
         )
-        left.setMinimumWidth(540)
+        left.setMinimumWidth(500)
         fields = frame(
             column(
                 row(Label("Sampled fields", "strong"), STRETCH, self.use, margin=(PAD, GAP)),

@@ -217,7 +217,7 @@ class IndexesPage(Page):
                 "State": figures.state,
                 "Dirty": f"{formats.count(figures.dirty)} of {formats.count(figures.terms)}",
                 "Oldest mark": formats.duration(figures.oldest_mark_seconds or 0),
-                "Chunks per term": f"{figures.chunks_per_term or 0:.2f}",
+                "Rows for each key": f"{figures.chunks_per_term or 0:.2f}",
                 "Lease": figures.holder or formats.NOTHING,
                 "Rows persisted": formats.count(figures.persisted),
                 "Rows failed": formats.count(figures.failed),

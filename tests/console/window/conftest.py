@@ -3,25 +3,19 @@ import gc
 
 import keyring
 import pytest
-import qasync
 from keyring.backend import KeyringBackend
 from PySide6.QtCore import QObject, QSettings
 
 from console.window.collector import Collector
 from console.window.main_window import MainWindow
-from tests.support.window import Operator
+from tests.support.window import Operator, event_loop
 
 
 @pytest.fixture(scope="session")
 def qt_loop(qapp):
-    """The asyncio loop, which runs whenever Qt handles events."""
-    qapp.setQuitOnLastWindowClosed(False)
-    loop = qasync.QEventLoop(qapp, already_running=True)
-    asyncio.events._set_running_loop(None)
-    yield loop
-    loop.stop()  # or its threads outlive Qt, which then aborts
-    loop.close()
-    asyncio.events._set_running_loop(None)
+    with event_loop(qapp) as loop:
+        asyncio.events._set_running_loop(None)
+        yield loop
 
 
 class Keyring(KeyringBackend):
