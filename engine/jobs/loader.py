@@ -20,7 +20,7 @@ from engine.storage.scratch import scratch_folder
 
 _STEP_SECONDS = 0.4  # how long pages gather when they come slowly
 _STEP_DOCUMENTS = 48_000
-_STEP_BYTES = 8 << 20
+_STEP_BYTES = 5 << 20  # the terms of this much text take some 150 MB, in a worker and again here
 _WORTH_A_WORKER = 512 << 10  # for less, starting one and writing files cost more than they save
 
 
@@ -49,7 +49,7 @@ def load(
             if full or time.monotonic() >= due or job.paused:
                 check()
                 steps.begin(gathered, size)
-                steps.commit(leaving=0 if job.paused else workshop.crew.size)
+                steps.commit(leaving=0 if job.paused else workshop.crew.size - 1)
                 gathered, count, size, due = [], 0, 0, time.monotonic() + _STEP_SECONDS
         steps.begin(gathered, size)
         steps.commit(leaving=0)
