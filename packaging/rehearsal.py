@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -98,9 +99,12 @@ def _demo(app: App, workspace: Path) -> None:
         names = {each["kind"]: each["name"] for each in indexes()}
         workers = False
         for kind in KINDS:
-            result = app.ask(*where, "rebuild", names[kind], "--qps-limit", "0")["result"]
-            family = window.children(recursive=True)
-            workers |= any("--multiprocessing-fork" in _command_of(each) for each in family)
+            with ThreadPoolExecutor() as aside:
+                job = aside.submit(app.ask, *where, "rebuild", names[kind], "--qps-limit", "0")
+                while not wait([job], 0.1).done:
+                    family = window.children(recursive=True)
+                    workers |= any("--multiprocessing-fork" in _command_of(each) for each in family)
+            result = job.result()["result"]
             require(result["scanned"] > 0, f"The {kind} rebuild read nothing.")
             print(f"Rebuilt the {kind} index from {result['scanned']:,} documents.", flush=True)
         require(workers, "No worker process was started.")

@@ -37,7 +37,7 @@ def load(
     check: Callable[[], None],
 ) -> None:
     """A step pays for every term or group that it touches, so larger ones are cheaper."""
-    with scratch_folder(workshop.scratch) as folder:
+    with scratch_folder(workshop.scratch) as folder, workshop.crew.engaged():
         steps = _Steps(job, workshop.crew, generation, folder)
         gathered: list[Page] = []
         count, size, due = 0, 0, time.monotonic() + _STEP_SECONDS

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 
+from engine import heap
 from engine.api.services import Services
 from engine.buffer.buffer import EventBuffer
 from engine.buffer.cleaner import Cleaner
@@ -33,6 +34,7 @@ from engine.status.history import Recorder
 from engine.status.logbook import Logbook
 from engine.status.report import Reporter
 from engine.storage.disk import Disk
+from engine.worker import Worker
 
 
 @contextmanager
@@ -57,6 +59,7 @@ def running(
             workshop.cleaner.worker,
             planner.worker,
             configuration.worker,
+            Worker("heap trimmer", heap.trim),
         ]
         watched = [*workers, *([workshop.persister.worker] if workshop.persister else [])]
         reporter = Reporter(workshop, queue, history, backlogs, router.figures, watched)

@@ -19,9 +19,9 @@ from engine.api.services import Services
 from engine.config.configuration import Configuration
 from engine.config.workspace import Workspace
 from engine.contract.base import Endpoint
-from engine.crew import relax_collector
 from engine.errors import Conflict
 from engine.files import make_private_folder, write_atomically
+from engine.heap import relax_collector
 from engine.kinds.registry import TEMPLATE_MODELS
 from engine.runtime.engine import running
 from engine.runtime.identity import identify

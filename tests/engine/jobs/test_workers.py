@@ -74,5 +74,4 @@ def test_a_step_whose_entries_outgrow_a_worker(db, new_engine):
     long = "x" * 3000
     db.c.insert_many({"_id": n, "long": f"{long}{n}", "tags": list(range(40))} for n in range(250))
     engine = new_engine(ordered("i", "c", "tags", "long")).start()
-    eventually(lambda: workers(engine))
     assert_matches(engine, db.c, ["long"], [("tags", "eq", 7)])
