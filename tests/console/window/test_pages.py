@@ -198,6 +198,7 @@ def test_without_a_keyring_the_password_is_asked_for_again(new_engine, operator)
     operator.until(
         lambda: any("in memory only" in each.text() for each in address.findChildren(QLabel))
     )
+    operator.until(address.uri.get)
     operator.type(address.uri, "mongodb://you:p@ss@127.0.0.1:1/?tls=true&appName=x")
     operator.choose(address.by_fields, "Fields")
     assert (address.user.get(), address.password.get(), address.options["tls"].get()) == (

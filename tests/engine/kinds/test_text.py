@@ -64,8 +64,8 @@ def test_what_was_not_committed_is_fed_again_after_a_kill(db, new_engine):
     traffic.fill(db.c, 50)
     engine = new_engine(TEXT | {"commitEvery": {"interval": "1h"}}).start().sync()
     db.c.update_many({"_id": {"$lt": 9}}, {"$set": {"body": "word"}})
-    db.c.delete_one({"_id": 0})
-    eventually(lambda: engine.index()["documents"] == 49)
+    db.c.delete_many({"_id": {"$in": [0, 49]}})  # 0 may be gone as soon as its update is looked up
+    eventually(lambda: engine.index()["documents"] == 48)
     engine.kill()
     assert total(engine.start()) == 8
     assert_exact(engine, db)
