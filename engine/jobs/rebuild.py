@@ -70,7 +70,8 @@ class Rebuild(Task):
         totals = Counter(scanned=0, replayed=0, deadLetters=0)
         job.done, built = 0, []
         for shard in self.shards:
-            if shard.manifest.built_by == job.id and (swapped := shard.usable()):
+            done = shard.manifest.built_by == job.id and not shard.outdated
+            if done and (swapped := shard.usable()):
                 totals.update(scanned=swapped.state.scanned)
                 continue
             expected = self.workshop.source.scanner.expected

@@ -2,7 +2,8 @@ import random
 
 from tests.support import traffic
 from tests.support.engine import ordered
-from tests.support.oracle import assert_matches
+from tests.support.kinds import TERMS
+from tests.support.oracle import assert_exact, assert_matches
 from tests.support.waiting import eventually
 
 ORDER = ["sender", "-at"]
@@ -88,3 +89,14 @@ def test_a_scan_goes_on_after_its_cursor_is_killed(db, mongo, new_engine):
     assert db.command("killCursors", "c", cursors=[cursor])["cursorsKilled"]
     assert engine.finish(job)["scanned"] == 300
     assert_matches(engine, db.c, ORDER)
+
+
+def test_a_rebuild_killed_after_its_swap_takes_up_a_later_edit(db, mongo, new_engine):
+    traffic.fill(db.c, 50)
+    engine = new_engine(TERMS, publish=True)
+    with mongo.failing("insert", blockConnection=True, blockTimeMS=5000):
+        engine.start()
+        eventually(lambda: [job for job in engine.jobs() if job["phase"] == "publishing"])
+        engine.kill()
+    engine.set_templates([TERMS | {"fields": [{"field": "tags"}]}])
+    assert_exact(engine.start(), db)
