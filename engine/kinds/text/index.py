@@ -108,6 +108,14 @@ class TextIndex:
             index.reload()
             self._opened = (index, index.searcher())
 
+    def sweep(self) -> None:
+        """Remove the files of a commit that was cut off: feeding its edits again needs their names.
+
+        An empty commit does that.
+        """
+        with self._errors():
+            self._open(loading=False).commit()
+
     def release(self) -> None:
         """Give up the writer's threads and memory, and whatever it has not committed."""
         self._writer = None

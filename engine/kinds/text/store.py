@@ -54,6 +54,7 @@ class TextStore(Store):
         if self._fed > last or skips:
             raise Damaged(f"The text index in {self._folder} does not follow on from its journal.")
         if self._fed < last:
+            self.index.sweep()
             self._since = time.monotonic()
             self.settle()
 
