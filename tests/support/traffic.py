@@ -2,9 +2,10 @@
 
 import random
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from pymongo import DeleteOne, ReplaceOne, UpdateOne
+from pymongo.errors import AutoReconnect
 
 WORDS = [f"w{number}" for number in range(40)]
 
@@ -54,7 +55,8 @@ def traffic(collection, seed=1, ids=600):
         rng = random.Random(seed)
         try:
             while True:
-                write(collection, rng, 10, ids)
+                with suppress(AutoReconnect):  # an election may outlast the driver's one retry
+                    write(collection, rng, 10, ids)
                 if stop.wait(0.015):
                     return
         except Exception as error:
