@@ -23,7 +23,7 @@ from engine.storage.memory import MemoryTable
 from engine.storage.rocks import RocksTable, write_files
 from engine.storage.table import Damaged, Table, TableClosed
 
-BATCH = 2000  # events that are applied at a time
+BATCH = 4000  # events that are applied at a time
 
 
 class Generation:

@@ -92,4 +92,4 @@ class Interest:
     def _selection_left(self, database: str, collection: str) -> Selection | None:
         """What is still to be cut from a document that has come through the pipeline."""
         selection = self.selection(database, collection)
-        return Everything() if selection and selection.covers(self._names) else selection
+        return selection and selection.left_by(self._names)

@@ -87,10 +87,11 @@ def _fill(client: Client, interest: Interest, arrivals: Sequence[Arrival]) -> bo
         assert selection is not None
         ids = [group[0].event.id for group in by_id.values()]
         after = cluster_time_of(arrivals[-1].event.key)
+        left = selection.left_by(selection.names or ())
         for key, document in find_by_ids(client, namespace, ids, selection.names, after):
             # Under a collation the server may match an `_id` that only compares equal.
             if group := by_id.get(key):
-                found.append((group, selection.apply(document)))
+                found.append((group, left.apply(document)))
                 size += len(document) * len(group)
                 if size > _MAX_BYTES and len(arrivals) > 1:
                     return False

@@ -26,13 +26,13 @@ _QUIET = 10.0  # after this long without a change, MongoDB is asked half as ofte
 
 
 class _Batch(NamedTuple):
-    arrivals: list[Arrival]
+    changes: list[RawBSONDocument]
     token: RawBSONDocument
     drained: bool  # the server had nothing more to send
 
 
 class OplogFeed:
-    """One thread reads the stream while another looks documents up and stores them."""
+    """One thread only fetches, so that MongoDB makes a batch while another stores the last."""
 
     def __init__(
         self, client: RawClient, monitor: Monitor, buffer: EventBuffer, settings: Current
@@ -76,7 +76,7 @@ class OplogFeed:
                     yield None
                     continue
                 yield from self._deliver(batch, interest, marker, witnesses)
-                if batch.arrivals and not documents:
+                if batch.changes and not documents:
                     self._with_documents = True
                     return
 
@@ -91,17 +91,16 @@ class OplogFeed:
                 size = max(settings.batch_size, streams.BATCH if behind else 0)
                 room = min(_BATCH_BYTES, settings.max_size // 4)
                 deadline = time.monotonic() + settings.batch_interval
-                arrivals: list[Arrival] = []
+                changes: list[RawBSONDocument] = []
                 while (change := stream.try_next()) is not None:
-                    if arrival := streams.arrival_of(change, interest, marker):
-                        arrivals.append(arrival)
-                        room -= len(change.raw)
-                    if len(arrivals) >= size or room <= 0 or time.monotonic() >= deadline:
+                    changes.append(change)
+                    room -= len(change.raw)
+                    if len(changes) >= size or room <= 0 or time.monotonic() >= deadline:
                         break
-                behind = bool(arrivals) and self._monitor.now() - arrivals[-1].event.time > 0.25
+                behind = bool(changes) and self._monitor.now() - streams.time_of(changes[-1]) > 0.25
                 if isinstance(token := stream.resume_token, RawBSONDocument):
-                    yield _Batch(arrivals, token, change is None)
-                if arrivals or change is not None:
+                    yield _Batch(changes, token, change is None)
+                if changes:
                     heard = time.monotonic()
                 elif time.monotonic() - heard > _QUIET:
                     time.sleep(wait)
@@ -120,7 +119,8 @@ class OplogFeed:
                 witnesses.known if changed else None,
             )
 
-        arrivals, token, drained = batch
+        changes, token, drained = batch
+        arrivals = [a for each in changes if (a := streams.arrival_of(each, interest, marker))]
         for run in complete(self._monitor.client, interest, arrivals):
             if run:
                 yield delivery(run, token if run[-1] is arrivals[-1] else run[-1].token)

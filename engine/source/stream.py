@@ -65,6 +65,11 @@ def _data_of(token: RawBSONDocument) -> str:
     return bytes(token.raw)[15:].partition(b"\0")[0].decode()
 
 
+def time_of(change: Mapping[str, Any]) -> float:
+    """On the server's wall clock. Before MongoDB 6.0 an event has only its cluster time."""
+    return wall / 1000 if (wall := change["wallTime"]) else token_time(change["_id"]) >> 32
+
+
 def arrival_of(change: RawBSONDocument, interest: Interest, marker: Marker) -> Arrival | None:
     """None if no template is concerned, or if the change came before the buffer's origin."""
     values = dict(change.items())
@@ -74,13 +79,12 @@ def arrival_of(change: RawBSONDocument, interest: Interest, marker: Marker) -> A
     data = _data_of(token)
     if (time := _time_in(data)) <= marker.origin:
         return None
-    seconds = wall / 1000 if (wall := values["wallTime"]) else time >> 32
-    event = Event(event_key(time, data), seconds, operation, database, collection)
+    event = Event(event_key(time, data), time_of(values), operation, database, collection)
     selection = interest.selection(database, collection)
     if operation in ON_A_DOCUMENT:
         if selection is None:
             return None
-        event.id = raw.elements(bytes(values["documentKey"].raw))[0][1]
+        event.id = raw.sole_value(bytes(values["documentKey"].raw))
         if "fullDocument" in values:
             left = interest.selection_left(database, collection) or selection
             event.body = left.apply(bytes(values["fullDocument"].raw))
@@ -105,4 +109,4 @@ def arrival_of(change: RawBSONDocument, interest: Interest, marker: Marker) -> A
 def _touches(changed: list[str] | None, names: frozenset[str] | None) -> bool:
     if changed is None or names is None:
         return True
-    return any(path.partition(".")[0] in names for path in changed)
+    return not names.isdisjoint(changed) or any(path.partition(".")[0] in names for path in changed)

@@ -7,7 +7,7 @@ the wire to the store: its BSON type byte, then its payload.
 
 import struct
 from collections.abc import Iterable
-from itertools import chain, count
+from operator import itemgetter
 from typing import Any
 
 import bson
@@ -42,6 +42,8 @@ _BEYOND_LENGTH = {
     CODE_WITH_SCOPE: 0,
 }  # fmt: skip
 _POSITIONS = [b"%d\0" % at for at in range(5000)]
+_type_of = itemgetter(slice(1))
+_payload_of = itemgetter(slice(1, None))
 _length = struct.Struct("<i")
 _length_at = _length.unpack_from
 
@@ -72,6 +74,11 @@ def fields(data: bytes, offset: int = 0) -> Fields:
     return found if len(found) == len(pairs) else dict(reversed(pairs))
 
 
+def sole_value(data: bytes) -> Value:
+    """The value of a document that has one field."""
+    return data[4:5] + data[data.index(0, 5) + 1 : -1]
+
+
 def members(value: Value) -> Fields:
     """The fields of an object value."""
     return fields(value, 1)
@@ -100,9 +107,13 @@ def object_of(pairs: Iterable[tuple[bytes, Value]]) -> Value:
     return _TYPE_BYTE[OBJECT] + document(pairs)
 
 
-def array_of(values: Iterable[Value]) -> Value:
-    names = chain(_POSITIONS, (b"%d\0" % at for at in count(len(_POSITIONS))))
-    body = b"".join([value[:1] + name + value[1:] for value, name in zip(values, names)])  # noqa: B905
+def array_of(each: Iterable[Value]) -> Value:
+    size = len(values := list(each))
+    parts = [b""] * (3 * size)  # filled a column at a time, which spares a loop in Python
+    parts[0::3] = map(_type_of, values)
+    parts[1::3] = _POSITIONS[:size] + [b"%d\0" % at for at in range(len(_POSITIONS), size)]
+    parts[2::3] = map(_payload_of, values)
+    body = b"".join(parts)
     return _TYPE_BYTE[ARRAY] + _length.pack(len(body) + 5) + body + b"\0"
 
 
@@ -116,7 +127,7 @@ def text_of(value: Value) -> bytes:
 
 
 def from_python(value: object) -> Value:
-    return elements(bson.encode({"": value}))[0][1]
+    return sole_value(bson.encode({"": value}))
 
 
 def from_request(value: object, what: str) -> Value:

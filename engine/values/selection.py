@@ -26,9 +26,10 @@ class Selection:
     def apply(self, document: bytes) -> bytes:
         return raw.document(self._members(raw.elements(document)))
 
-    def covers(self, names: Iterable[str]) -> bool:
-        """Whether a document with only these top-level fields has nothing to cut."""
-        return not self._children and all(name.encode() in self._below for name in names)
+    def left_by(self, names: Iterable[str]) -> "Selection":
+        """What is still to be cut from a document that has only these top-level fields."""
+        exact = not self._children and all(name.encode() in self._below for name in names)
+        return Everything() if exact else self
 
     def _members(self, pairs: list[tuple[bytes, Value]]) -> list[tuple[bytes, Value]]:
         children = self._children

@@ -169,4 +169,4 @@ def test_behind_a_mongos_a_delete_yields_to_a_document_that_exists(mongo, db, re
         arrival = stream.arrival_of(next(changes), interest, marker)
     list(complete(mongo.client, interest, [arrival]))
     assert arrival.event.operation == "delete"
-    assert arrival.event.body == (bson.encode({"v": 2}) if kept else b"")
+    assert arrival.event.body == (bson.encode({"_id": 1, "v": 2}) if kept else b"")
