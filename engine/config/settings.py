@@ -187,6 +187,15 @@ class Settings(Input):
     environment: str = Field("", max_length=32)
     read_only: bool = False
 
+    @field_validator(
+        "api", "puller", "progress", "rebuild", "lag", "buffer", "cleaner", "maintenance",
+        mode="before",
+    )  # fmt: skip
+    @classmethod
+    def _bare_heading(cls, section: object) -> object:
+        """A section whose keys are all commented out reads as null."""
+        return {} if section is None else section
+
 
 Current = Callable[[], Settings]  # the settings in force, some of which change without a restart
 

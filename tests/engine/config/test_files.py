@@ -58,6 +58,10 @@ def test_files_as_people_save_them(load, encode):
     assert load(settings, encode=encode) == load(settings)
 
 
+def test_a_section_whose_keys_are_commented_out_has_its_defaults(load):
+    assert load(SETTINGS + "  cleaner:\n    # retention: 1h\n  publish:\n") == load()
+
+
 @pytest.mark.parametrize(
     ("extra", "words"),
     [
