@@ -152,13 +152,20 @@ def value(found: object) -> str:
 
 
 def bare(found: object) -> str:
-    """An `_id` for a narrow column. Text has quotes, so an ObjectId can do with its hex alone."""
+    """For a narrow column. Text has quotes, so an ObjectId or a date can do without its wrapper."""
+    if isinstance(found, datetime):
+        return found.isoformat(timespec="milliseconds").removesuffix("+00:00") + "Z"
     return str(found) if isinstance(found, ObjectId) else value(found)
+
+
+def ending(id_: object) -> str:
+    """The end of a long `_id`, which is where it differs from its neighbours."""
+    return text if len(text := bare(id_)) <= 8 else f"…{text[-6:]}"
 
 
 def entries(described: Sequence[Mapping[str, object]]) -> str:
     shown = (
-        ", ".join(f"{name}: {value(each)}" for name, each in entry.items()) for entry in described
+        ", ".join(f"{name}: {bare(each)}" for name, each in entry.items()) for entry in described
     )
     return "; ".join(shown) or "nothing"
 

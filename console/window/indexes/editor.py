@@ -55,7 +55,7 @@ class EditorPage(Page):
             "Sampled fields", {"Field": 104, "Type": 80, ">In": 60, "Example": 0}
         )
         self.use = Button("Use this field", self._use, "new")
-        self.entries = text_table("Entries", {"_id": 84, "Entries": 0})
+        self.entries = text_table("Entries", {"_id": 92, "Entries": 0})
         self.yaml = Pane("YAML")
         self.note = Banner()
         self.apply = Button("Apply…", self._apply, role="primary")
@@ -208,7 +208,7 @@ class EditorPage(Page):
         self._tried = tried = await self.link.client.try_template(self._request())
         self.entries.present(
             [
-                (formats.bare(s["id"]), s.get("deadLetter") or formats.entries(s["entries"]))
+                (formats.ending(s["id"]), s.get("deadLetter") or formats.entries(s["entries"]))
                 for s in tried["samples"]
             ],
             "There are no documents to try it on yet.",
