@@ -128,6 +128,18 @@ def test_at_the_size_cap_what_is_only_kept_in_case_is_given_up(db, new_engine):
     assert_exact(engine, db)
 
 
+def test_the_generation_kept_for_a_rollback_stays_current_past_the_size_cap(db, new_engine):
+    traffic.fill(db.c, 300)
+    engine = new_engine(ORDERED, buffer={"maxSize": "32KiB"}).start().sync()
+    engine.run("rebuild", "ordered")
+    db.c.insert_many({"_id": -n, "sender": n} for n in range(1, 1500))
+    assert_exact(engine, db)
+    eventually(lambda: "reached its size cap" in engine.log())
+    engine.run("rollback", "ordered")
+    assert engine.index()["generation"] == 1
+    assert_exact(engine, db)
+
+
 def test_jobs_and_actions_are_recorded(db, new_engine):
     traffic.fill(db.c, 300)
     engine = new_engine(ordered("i", "c", "at")).start().sync()
