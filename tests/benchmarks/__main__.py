@@ -7,6 +7,8 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
+import psutil
+
 from tests.benchmarks.bench import Bench
 
 USUAL = {
@@ -41,7 +43,10 @@ def main():
             for name in options.names or USUAL:
                 module = (USUAL | OTHERS)[name]
                 kinds = [options.kind] if options.kind and module == "rebuilds" else []
+                psutil.cpu_times_percent()
                 getattr(import_module(f"tests.benchmarks.{module}"), name)(bench, *kinds)
+                if stolen := getattr(psutil.cpu_times_percent(), "steal", 0):
+                    print(f"\nThe host kept {stolen:.0f}% of this virtual machine's CPU time.")
         finally:
             bench.server.kill()
 
