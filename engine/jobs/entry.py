@@ -51,6 +51,8 @@ class Entry:
             return failure(DeskError(redact(repr(error)))), False
         figures = (f"{name} {value:,}" for name, value in result.items() if type(value) is int)
         log.info("Finished the %s: %s.", title, ", ".join(figures))
+        for note in result.get("notes", ()):
+            log.warning("%s", note)
         return {"state": "succeeded", "phase": "done", "result": result}, False
 
 

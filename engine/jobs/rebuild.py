@@ -88,6 +88,8 @@ class Rebuild(Task):
             job.hold(result, lambda: _require_current(*built))
             for shard, generation in built:
                 self._swap(job, shard, generation)
+        if notes := [note for shard in self.shards if (note := _why_empty(shard))]:
+            result["notes"] = notes
         result["generation"] = max(shard.manifest.last for shard in self.shards)
         return result | publish_swapped(job, self)
 
@@ -164,6 +166,15 @@ def publish_swapped(job: Job, task: Task) -> Result:
             if round_.problem:
                 result["unpublished"] = str(round_.problem)
     return result
+
+
+def _why_empty(shard: Shard) -> str | None:
+    """A misspelt field would otherwise pass for a healthy index."""
+    state = shard.serving.state if shard.serving else None
+    if state is None or not state.scanned or state.documents or state.dead_letters:
+        return None
+    fields = ", ".join(shard.definition.template.indexed_fields())
+    return f"No document of {shard.definition.label} has anything to index in {fields}."
 
 
 def _require_current(*built: tuple[Shard, Generation]) -> None:

@@ -61,7 +61,7 @@ class RelayServer:
             else:
                 port = self._server.add_insecure_port(address)
         except RuntimeError:
-            hint = "Choose another port in indexer.api.relay."
+            hint = "The port may be in use. Choose another in indexer.api.relay."
             raise ConfigError(f"The relay cannot listen on {address}.", hint) from None
         self.address = f"{address.rpartition(':')[0]}:{port}"
         self._server.start()

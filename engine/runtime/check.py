@@ -1,5 +1,7 @@
 """Checks a workspace: its files first, then the deployments that they name."""
 
+from contextlib import closing
+
 from engine.api.access import load_certificate
 from engine.config.configuration import Configuration
 from engine.config.settings import PublishSettings, Settings
@@ -8,6 +10,7 @@ from engine.contract.checks import Check
 from engine.errors import DeskError
 from engine.kinds.registry import TEMPLATE_MODELS
 from engine.publish.target import Target
+from engine.relay.protocol import Subscription
 from engine.source.preflight import check_source
 
 _NEEDED = {
@@ -37,9 +40,23 @@ def check_workspace(workspace: Workspace) -> list[Check]:
         files,
         *check_source(settings.source, definitions, stream=not settings.puller.address),
     ]
+    if settings.puller.address:
+        checks.append(_relay(settings, workspace))
     if settings.publish and (settings.publish.uri or checks[1].outcome != "failed"):
         checks.append(_publishing(settings, settings.publish))
     return checks
+
+
+def _relay(settings: Settings, workspace: Workspace) -> Check:
+    from engine.relay.line import Line  # gRPC is slow to load
+
+    request = Subscription("A check", settings.source.databases, "", b"")
+    try:
+        with closing(Line(settings.puller, workspace).parcels(request)) as parcels:
+            next(filter(None, parcels), None)
+    except DeskError as error:
+        return Check.failed("relay", error)
+    return Check.passed("relay", f"May subscribe at {settings.puller.address}.")
 
 
 def _publishing(settings: Settings, publish: PublishSettings) -> Check:

@@ -125,6 +125,6 @@ def _feed(
     if not settings.puller.address:
         return OplogFeed(connect_raw(settings.source.uri), monitor, buffer, configuration.current)
     from engine.relay.feed import RelayFeed  # gRPC is slow to load
+    from engine.relay.line import Line
 
-    ca_file = settings.puller.ca_file and configuration.workspace.resolve(settings.puller.ca_file)
-    return RelayFeed(settings.puller, ca_file, identity.name, monitor, buffer)
+    return RelayFeed(Line(settings.puller, configuration.workspace), identity.name, monitor, buffer)

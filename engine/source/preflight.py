@@ -11,13 +11,18 @@ from engine.config.uri import address
 from engine.contract.checks import Check
 from engine.errors import DeskError, suggest
 from engine.source.catalog import list_all, list_matching
-from engine.source.client import Client, committed, connect, connect_raw
+from engine.source.client import Client, connect, connect_raw
 from engine.source.diagnosis import explain
 from engine.source.interest import Interest
+from engine.source.lookup import sample
 from engine.source.monitor import oplog_start, probe
 from engine.source.stream import watch
+from engine.values import paths, raw
+from engine.values.raw import Fields
 
 _OLDEST_VERSION = [5, 0]
+_SAMPLED_COLLECTIONS = 3
+_SAMPLE = 30
 
 
 def check_source(
@@ -89,8 +94,10 @@ def _collections(client: Client, name: str, definition: Definition) -> Iterator[
         if each.obstacle:
             yield Check.failed(name, DeskError(each.obstacle))
     if usable:
-        committed(client, definition.database, usable[0].name).find_one({}, {"_id": 1})
+        namespaces = [(definition.database, each.name) for each in usable[:_SAMPLED_COLLECTIONS]]
+        found = [raw.fields(d) for each in namespaces for d in sample(client, each, _SAMPLE, None)]
         yield Check.passed(name, f"Matches {len(usable)} collection{'s' * (len(usable) > 1)}.")
+        yield from _absent_fields(name, definition, found)
     elif not listed:
         pattern = definition.template.collection_pattern
         existing = client[definition.database].list_collection_names()
@@ -99,3 +106,13 @@ def _collections(client: Client, name: str, definition: Definition) -> Iterator[
             f"No collection matches '{pattern}' yet; one created later will be indexed.",
             suggest(pattern, existing),
         )
+
+
+def _absent_fields(name: str, definition: Definition, found: list[Fields]) -> Iterator[Check]:
+    names = {key.decode(errors="replace") for document in found for key in document}
+    for field in definition.template.indexed_fields() if found else ():
+        path = paths.parse(field)
+        if all(set(paths.matched_values(each, path)) <= {raw.NULL_VALUE} for each in found):
+            hint = "Check its spelling." if path[0].decode() in names else suggest(field, names)
+            problem = f"None of {len(found)} sampled documents has a value in '{field}'."
+            yield Check.warning(name, problem, hint)

@@ -78,6 +78,8 @@ class Verify(Task):
             self._against_published(job, shard, findings, share)
             if share == 1 and not self.request.partitions:
                 shard.record(reconciled=time.time())
+        if self.request.partitions and not findings.counts["checked"]:
+            findings.notes.append("MongoDB has no document in these partitions; check their names.")
         return findings.result()
 
     def _scope(self, generation: Generation) -> Scope:

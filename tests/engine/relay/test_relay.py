@@ -104,4 +104,8 @@ def test_tokens_and_tls(db, new_engine, address, tmp_path):
             lambda engine=engine, words=words: words in (engine.status()["source"]["reason"] or "")
         )
         engine.kill()
-    assert_exact(new_engine(ORDERED, puller=good).start(), db)
+    refused = engine.cli("check")
+    assert (refused.returncode, words in refused.stdout) == (1, True)
+    engine = new_engine(ORDERED, puller=good)
+    assert "May subscribe" in engine.cli("check", check=True).stdout
+    assert_exact(engine.start(), db)
