@@ -1,5 +1,6 @@
 """A typed client for the engine's HTTP API."""
 
+import os
 import ssl
 from typing import Any, TypeVar
 from urllib.parse import quote, urlencode
@@ -18,6 +19,7 @@ Body = dict[str, Any]
 Trust = bool | ssl.SSLContext | aiohttp.Fingerprint
 
 _TIMEOUT = 30.0
+_SEE_LOG = "Its log is data/engine.log in its workspace."
 
 
 class EngineGone(Unavailable):
@@ -175,13 +177,26 @@ class EngineClient:
         return data, response.headers
 
     def _gone(self, error: Exception) -> EngineGone:
-        if isinstance(error, aiohttp.ClientSSLError | aiohttp.ServerFingerprintMismatch):
+        engine = f"The engine at {self.url}"
+        if isinstance(error, aiohttp.ClientConnectorCertificateError):
+            cause = getattr(error.certificate_error, "verify_message", "").rstrip(".")
             return EngineGone(
-                f"The TLS certificate of {self.url} is not trusted, or it does not speak TLS.",
-                "Name the file of the authority that signed it, and use a host name that it lists.",
+                f"The TLS certificate of {self.url} is not trusted ({cause}).",
+                "Use a host name that it lists. For a private authority, name its CA file: "
+                "`indexdesk --ca-file FILE COMMAND`.",
             )
-        why = "did not answer in time" if isinstance(error, TimeoutError) else "cannot be reached"
-        return EngineGone(f"The engine at {self.url} {why}.", "Its log is data/engine.log.")
+        if isinstance(error, aiohttp.ClientSSLError):
+            return EngineGone(f"{engine} does not speak TLS.", "Check the port, and its api.tls.")
+        if isinstance(error, TimeoutError):
+            return EngineGone(f"{engine} did not answer in time.", _SEE_LOG)
+        if isinstance(error, aiohttp.ClientConnectorError):
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+            hint = "Check the address, and that the engine is running."
+            return EngineGone(f"{engine} cannot be reached ({cause}).", hint)
+        if self._attachment is None:
+            hint = "Check that this is the port of api.listen. With TLS it starts with https://."
+            return EngineGone(f"{self.url} does not answer as an engine.", hint)
+        return EngineGone(f"{engine} cannot be reached.", _SEE_LOG)
 
 
 def _part(text: str) -> str:

@@ -49,7 +49,8 @@ class Connection:
                 return
 
 
-async def connect(where: Workspace | Remote) -> Connection:
+async def connect(where: Workspace | Remote, *, watching: bool = False) -> Connection:
+    """With `watching`, no engine is started in the place of one that `serve` should be running."""
     if isinstance(where, Remote):
         return Connection(await _attached(_client_for(where)))
     workspace = where
@@ -58,6 +59,11 @@ async def connect(where: Workspace | Remote) -> Connection:
     while True:
         if connection := await _attach(workspace):
             return connection
+        if watching and workspace.served_file.exists():
+            raise EngineGone(
+                f"The engine of {workspace.root} is not running, so its indexes stand still.",
+                "Start `indexdesk serve`. If that is no longer wanted, delete data/served.",
+            )
         passwords = await asyncio.to_thread(secrets.environment_for, workspace)
         command = ("-w", str(workspace.root), "serve", "--embedded", "--json")
         child = processes.spawn(*command, environment=passwords)
@@ -118,7 +124,8 @@ def _client_for(remote: Remote) -> EngineClient:
         raise BadRequest("The token is not sent beyond this machine without TLS.", "Use https://.")
     if not re.fullmatch(r"[!-~]+", remote.token.strip()):
         raise BadRequest(
-            "A token is needed.", "The engine's data/engine.json holds both of its tokens."
+            "A token is one word, without `Bearer`." if remote.token else "A token is needed.",
+            "The engine's data/engine.json holds both of its tokens.",
         )
     try:
         trust = ssl.create_default_context(cafile=remote.ca_file) if remote.ca_file else True

@@ -53,6 +53,10 @@ def oplog_window(source: SourceStatus) -> str:
     return f"oplog covers {duration(window)}" + (", not yet full" if growing else "")
 
 
+def relay(source: SourceStatus) -> str:
+    return f"through the relay at {source.relay}" if source.relay else ""
+
+
 def moment(time: datetime | None) -> str:
     """In local time, with the date only if it is not today's."""
     if time is None:

@@ -12,6 +12,7 @@ import typer
 
 from console.connection import Connection, Remote, connect
 from engine.config.workspace import Workspace
+from engine.errors import BadRequest
 
 T = TypeVar("T")
 
@@ -28,6 +29,16 @@ class Options:
     @property
     def workspace(self) -> Workspace:
         return Workspace((self.folder or Path()).expanduser().absolute())
+
+    @property
+    def local_workspace(self) -> Workspace:
+        """For a command that works on the workspace's own files."""
+        if self.remote and not (self.folder or self.workspace.settings_file.exists()):
+            raise BadRequest(
+                "This command reads a workspace's files, so it cannot go by an engine's address.",
+                "Run it on the engine's machine, with -w.",
+            )
+        return self.workspace
 
 
 def _note_json(context: typer.Context, given: bool) -> bool:
@@ -65,9 +76,11 @@ def run(work: Awaitable[T]) -> T:
         raise typer.Exit(FAILED) from None
 
 
-def with_engine(options: Options, work: Callable[[Connection], Awaitable[T]]) -> T:
+def with_engine(
+    options: Options, work: Callable[[Connection], Awaitable[T]], *, watching: bool = False
+) -> T:
     async def attached() -> T:
-        connection = await connect(options.remote or options.workspace)
+        connection = await connect(options.remote or options.workspace, watching=watching)
         try:
             return await work(connection)
         finally:

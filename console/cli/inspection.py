@@ -38,11 +38,8 @@ def trace(
         return
     source = found["source"]
     say(plain(found["summary"], "bold"))
-    say(
-        "MongoDB: ",
-        source["error"]
-        or (extjson.readable(source["document"]) if source["found"] else "not there"),
-    )
+    shown = extjson.readable(source["document"]) if source["document"] else "hidden from this token"
+    say("MongoDB: ", source["error"] or (shown if source["found"] else "not there"))
     for event in reversed(found["events"][:10]):
         say(f"Event:   {event['time']} {event['operation']}")
     for shard in found["shards"]:

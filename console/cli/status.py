@@ -23,7 +23,7 @@ def status(
 ) -> None:
     """Show the source, the buffer and every index."""
     options = options_of(context)
-    found = with_engine(options, _settled_status)
+    found = with_engine(options, _settled_status, watching=check)
     problems = [each.text for each in troubles(found) if each.alarming]
     if options.json:
         print_json(found.to_wire() | ({"ok": not problems, "problems": problems} if check else {}))
@@ -65,7 +65,7 @@ async def _settled_status(connection: Connection) -> Status:
 
 def _print_status(found: Status) -> None:
     source, buffer = found.source, found.buffer
-    where = " · ".join(filter(None, (source.address, source.replica_set)))
+    where = " · ".join(filter(None, (source.address, source.replica_set, formats.relay(source))))
     oplog = formats.oplog_window(source)
     say(plain("Source  ", "bold"), f"{where} · ", word(source.state), f" · {oplog}")
     used = f"{formats.size(buffer.bytes)} of {formats.size(buffer.max_bytes)}"

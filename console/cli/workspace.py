@@ -37,8 +37,9 @@ def check(context: typer.Context, json: Json = False) -> None:
     from engine.runtime.check import check_workspace
 
     options = options_of(context)
-    os.environ.update(secrets.environment_for(options.workspace))
-    checks = check_workspace(options.workspace)
+    workspace = options.local_workspace
+    os.environ.update(secrets.environment_for(workspace))
+    checks = check_workspace(workspace)
     passed = all(each.outcome != "failed" for each in checks)
     if options.json:
         print_json({"ok": passed, "checks": [each.to_wire() for each in checks]})

@@ -51,9 +51,8 @@ class Header(QFrame):
         else:
             source, buffer = status.source, status.buffer
             tone = tone_of(source.state)
-            self.source.setText(
-                " · ".join(filter(None, (source.address, source.replica_set, source.state)))
-            )
+            parts = (source.address, source.replica_set, formats.relay(source), source.state)
+            self.source.setText(" · ".join(filter(None, parts)))
             self.oplog.setText(formats.oplog_window(source))
             headroom = (
                 f"The engine could be off for about {formats.duration(source.headroom_seconds)}."

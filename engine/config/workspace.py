@@ -26,6 +26,11 @@ class Workspace:
         return self.data / "engine.json"
 
     @property
+    def served_file(self) -> Path:
+        """Exists once `serve` has run here, so that a missing engine is known to be a fault."""
+        return self.data / "served"
+
+    @property
     def identity_file(self) -> Path:
         return self.data / "identity.json"
 

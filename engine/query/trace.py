@@ -33,7 +33,7 @@ class Tracer:
         self._assessor = assessor
 
     def trace(self, request: TraceRequest, *, documents: bool) -> Body:
-        """Without `documents`, the content of the document is left out."""
+        """Without `documents`, the document's content and its entries are left out."""
         namespace = database, collection = request.database, request.collection
         databases = self._source.puller.interest.databases
         if database not in databases:
@@ -65,6 +65,7 @@ class Tracer:
             if shard.answering.covers(*namespace)
         ]
         return {
+            "withheld": not documents,
             "source": {
                 "found": None if unreachable else body is not None,
                 "document": events.readable(body) if body and documents else None,
@@ -72,7 +73,7 @@ class Tracer:
             },
             "events": [events.shown(event, documents=documents) for event in found],
             "olderEvents": more is not None,
-            "shards": shards,
+            "shards": shards if documents else [each | {"entries": []} for each in shards],
             "summary": _summary(shards, collection, body is not None or unreachable is not None),
         }
 

@@ -8,7 +8,7 @@ import signal
 import ssl
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from filelock import FileLock, Timeout
 
@@ -43,13 +43,11 @@ def serve(workspace: Workspace, *, embedded: bool, ready: Callable[[Endpoint], N
     try:
         lock = FileLock(workspace.lock_file, timeout=0).acquire()
     except Timeout:
-        raise Conflict(
-            f"An engine is already running for {workspace.root}.",
-            "Commands and the window attach to it by themselves.",
-            code="already_running",
-        ) from None
+        raise _taken(workspace) from None
     with lock:
         workspace.endpoint_file.unlink(missing_ok=True)
+        if not embedded:
+            workspace.served_file.touch()
         logbook = Logbook()
         logbook.install(workspace.log_file, echo=not embedded)
         identity, tokens = identify(workspace, api)
@@ -69,6 +67,19 @@ def serve(workspace: Workspace, *, embedded: bool, ready: Callable[[Endpoint], N
             tls = certificate.context if certificate else None
             asyncio.run(_listen(services, endpoint, tls, ready))
         log.info("The engine has stopped.")
+
+
+def _taken(workspace: Workspace) -> Conflict:
+    hint = "It is starting or stopping; try again in a moment."
+    with suppress(OSError, ValueError):
+        other = Endpoint.model_validate_json(workspace.endpoint_file.read_bytes())
+        hint = f"It is process {other.pid}. " + (
+            "A window or a command started it, and it ends with the last of them."
+            if other.embedded
+            else "Commands and the window attach to it by themselves."
+        )
+    problem = f"An engine is already running for {workspace.root}."
+    return Conflict(problem, hint, code="already_running")
 
 
 @contextmanager

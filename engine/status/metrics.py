@@ -32,6 +32,10 @@ _OVERALL: dict[str, tuple[str, Callable[[Status], float | None]]] = {
         lambda s: s.queue.mean_processing_seconds,
     ),
     "faults": ("Threads that have died or are stuck.", lambda s: len(s.faults)),
+    "configuration_refused": (
+        "1 while an edit of the files cannot be applied.",
+        lambda s: bool(s.configuration_problem),
+    ),
 }
 _PER_INDEX = {
     "lag_seconds": "Age of the oldest change that the index lacks; NaN if unknown.",

@@ -52,3 +52,8 @@ groups:
         for: 1h
         labels: { severity: ticket }
         annotations: { summary: "{{ $labels.index }} leaves out {{ $value }} documents." }
+      - alert: IndexDeskEditRefused
+        expr: indexdesk_configuration_refused == 1
+        for: 15m
+        labels: { severity: ticket }
+        annotations: { summary: "The configuration files are broken, so a restart would fail." }

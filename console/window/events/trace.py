@@ -129,7 +129,9 @@ class TraceView(QWidget):
             for e in self._found["events"]
         ]
         parts = ["Buffered events, newest first:", *(lines or ["none"])]
-        if shard:
+        if shard and self._found.get("withheld"):
+            parts += ["", "Entries are hidden from the read-only token."]
+        elif shard:
             parts += [
                 "",
                 f"Entries in {shard['index']}:",

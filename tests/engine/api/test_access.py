@@ -19,7 +19,7 @@ JOB = {"type": "replay", "index": "ordered"}
 
 
 def test_the_read_only_token_and_the_read_only_mode(db, new_engine):
-    db.c.insert_one({"_id": 1, "secret": "s"})
+    db.c.insert_one({"_id": 1, "sender": "a secret"})
     engine = new_engine(ORDERED).start().sync()
     reader = engine.endpoint["readOnlyToken"]
     assert engine.restart().endpoint["readOnlyToken"] == reader
@@ -41,7 +41,9 @@ def test_the_read_only_token_and_the_read_only_mode(db, new_engine):
     assert [engine.call(*each, token=reader).status for each in reads + changes] == [200] * 3 + [
         403
     ] * 7
-    assert engine.call("POST", "/v1/trace", trace, token=reader).body["source"]["document"] is None
+    assert "a secret" in str(engine.ok("POST", "/v1/trace", trace)["shards"])
+    withheld = engine.call("POST", "/v1/trace", trace, token=reader).body
+    assert (withheld["shards"][0]["verdict"], "a secret" in str(withheld)) == ("indexed", False)
 
     engine.ok("PATCH", "/v1/settings", {"readOnly": True})
     assert [engine.call(*each).status for each in reads + changes] == [200] * 3 + [403] * 7
@@ -74,8 +76,16 @@ def test_commands_attach_by_url_over_tls(db, new_engine, tmp_path):
     assert cli(*trusting, "status", "--check", env=token).stdout == "OK: 1 index current.\n"
     refused = cli(*trusting, "rebuild", "ordered", env=token)
     assert (refused.returncode, "may only read" in refused.stderr) == (1, True)
-    assert "is not trusted" in cli("--url", url, "status", env=token).stderr
+    for wrong, words in ((url, "is not trusted"), (url.replace("https", "http"), "https://")):
+        assert words in cli("--url", wrong, "status", env=token).stderr
     assert json.loads(engine.cli("status", "--json").stdout)["indexes"][0]["documents"] == 20
+    engine.stop()
+    for arguments, words in (
+        (trusting, "Connection refused"),
+        (("-w", engine.root), "not running"),
+    ):
+        down = cli(*arguments, "status", "--check", env=token)
+        assert (down.returncode, words in down.stderr) == (1, True)
 
 
 @pytest.mark.parametrize("key", ["listen", "relay"])
