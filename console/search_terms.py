@@ -1,6 +1,8 @@
 """Filters, sorts and values as an operator types them."""
 
 import re
+from collections.abc import Mapping
+from datetime import UTC, datetime
 from typing import Any
 
 from bson import ObjectId
@@ -11,6 +13,7 @@ from engine.errors import BadRequest
 OPERATORS = {"=": "eq", ">": "gt", ">=": "gte", "<": "lt", "<=": "lte", "^=": "prefix"}
 
 _FILTER = re.compile(r"(.+?)\s*(>=|<=|\^=|=|>|<)\s*(.*)", re.DOTALL)
+_ISO_DATE = re.compile(r"""ISODate\(["']?([^"']*)["']?\)""")
 _OBJECT_ID = re.compile(r"""(ObjectId\(["']?)?(?P<hex>[0-9a-fA-F]{24})(?(1)["']?\))""")
 
 
@@ -18,12 +21,40 @@ def parse_value(text: str) -> Any:
     """Extended JSON if it reads as that, else plain text: 7 is a number and "7" a string."""
     if (found := _OBJECT_ID.fullmatch(text)) and found[1]:
         return ObjectId(found["hex"])
+    if found := _ISO_DATE.fullmatch(text):
+        return _date(found[1])
     try:
         return extjson.loads(text)
     except BadRequest:
         if text.lstrip().startswith(("{", "[")):
             raise
         return text
+
+
+def _date(text: str) -> datetime:
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        hint = 'Write ISODate("2026-01-31") or ISODate("2026-01-31T09:30:00Z").'
+        raise BadRequest(f"'{text}' is not a date.", hint) from None
+    return moment.replace(tzinfo=moment.tzinfo or UTC)
+
+
+def why_nothing(request: Mapping[str, Any], answer: Mapping[str, Any]) -> str:
+    """For an empty answer, names a value that was taken as text and looks like something else."""
+    if answer.get("refs") or answer.get("partitions") or "values" in answer:
+        return ""
+    key = request.get("key") or ()
+    for value in (*(each["value"] for each in request.get("filters") or ()), *key):
+        if not isinstance(value, str):
+            continue
+        if re.match(r"\d{4}-\d\d-\d\d", value):
+            return f'{value} was taken as text. For a date, write ISODate("{value}").'
+        if _OBJECT_ID.fullmatch(value):
+            return f'{value} was taken as text. For an id, write ObjectId("{value}").'
+        if "=" in value and value in key:
+            return f"{value} was taken as one value. A routing key has no field names."
+    return ""
 
 
 def parse_filter(text: str) -> dict[str, Any]:

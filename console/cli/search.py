@@ -11,7 +11,7 @@ from console.cli.context import Database, Json, options_of, with_engine
 from console.cli.output import print_json, print_table, say
 from console.client import Body
 from console.connection import Connection
-from console.search_terms import parse_filter, parse_key, parse_order
+from console.search_terms import parse_filter, parse_key, parse_order, why_nothing
 from engine.contract import extjson
 from engine.errors import BadRequest, DeskError
 
@@ -28,7 +28,12 @@ def search(
     index: Annotated[str | None, typer.Option("--index", "-i", help="The index to ask.")] = None,
     where: Annotated[
         list[str] | None,
-        typer.Option("--where", "--filter", help="FIELD=VALUE; also >, >=, <, <= and ^= (prefix)."),
+        typer.Option(
+            "--where",
+            "--filter",
+            help="FIELD=VALUE; also >, >=, <, <= and ^= (prefix). A value is Extended JSON, "
+            'ObjectId("…"), ISODate("…") or else text.',
+        ),
     ] = None,
     order_by: Annotated[list[str] | None, typer.Option(help="FIELD or FIELD:desc.")] = None,
     query: Annotated[
@@ -62,6 +67,8 @@ def search(
         print_json(answer | {"indexStatus": state})
     else:
         _print_answer(answer, state)
+        if hint := why_nothing(body, answer):
+            say(hint)
 
 
 def _body_of(target: str | None) -> Body:

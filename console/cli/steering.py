@@ -118,4 +118,5 @@ def _show(context: typer.Context, job: JobView) -> None:
     if options_of(context).json:
         print_json(job.to_wire())
     else:
-        say(f"{formats.job_title(job)}: ", word(job.state), f". {formats.job_detail(job)}")
+        detail = formats.job_detail(job).removeprefix(job.state).lstrip(" ·")
+        say(f"{formats.job_title(job)}: ", word(job.state), f". {detail}")

@@ -188,7 +188,7 @@ class Persister:
         publisher = turn.publisher
         if round_.problem and not publisher.problem:
             log.error("%s is not being published. %s", publisher.label, round_.problem)
-        elif publisher.problem and not round_.problem:
+        elif publisher.problem and not (round_.problem or round_.holder):
             log.info("%s is being published again.", publisher.label)
         if round_.written:
             self._listing = None

@@ -76,6 +76,10 @@ class Router:
                 suggest(database[:80], self._databases),
                 code="unknown_database",
             )
+        if index is None and (keys := sorted(body.keys() & {"query", "level", "key"})):
+            others = (each.definition for each in self._shards)
+            names = {each.name for each in others if each.template.kind != DEFAULT_KIND}
+            raise BadRequest(f"A search with `{keys[0]}` needs `index`.", suggest("", names))
         shards = self._shards if index is None else self._shards.named(str(index)[:80], database)
         try:
             query = _query(body, [shard.answering for shard in shards])

@@ -2,12 +2,13 @@ import json
 import re
 import signal
 import subprocess
+from datetime import UTC, datetime
 
 import psutil
 
 from console.processes import own_command
 from tests.support import traffic
-from tests.support.engine import cli, ordered
+from tests.support.engine import cli, ordered, template
 from tests.support.kinds import COUNTER, ROUTING, TERMS
 from tests.support.oracle import find_ids
 from tests.support.waiting import eventually
@@ -41,6 +42,24 @@ def test_a_first_workspace_from_init_to_cleanup(db, mongo, tmp_path):
     assert "healthy" in run("status")
     assert [job["type"] for job in run("jobs", "--json")["jobs"]][:2] == ["cleanup", "replay"]
     assert not (tmp_path / "new/data/engine.json").exists()
+
+
+def test_a_misspelt_field_is_pointed_out(db, new_engine):
+    traffic.fill(db.c, 10)
+    engine = new_engine(template("terms", "words", "c", "bdoy")).start().sync()
+    assert "Did you mean 'body'?" in engine.cli("check", check=True).stdout
+    assert "anything to index in bdoy" in engine.cli("rebuild", "words", check=True).stdout
+
+
+def test_searches_that_are_nearly_right_get_a_hint(db, new_engine):
+    db.messages.insert_one({"at": datetime(2026, 3, 2, tzinfo=UTC)})
+    engine = new_engine(ordered("i", "messages", "at")).start().sync()
+    assert (
+        "1 from i" in engine.cli("search", "messages", "--where", 'at>ISODate("2026-03-01")').stdout
+    )
+    assert "ISODate" in engine.cli("search", "messages", "--where", "at>2026-03-01").stdout
+    assert "Did you mean 'messages'?" in engine.search(collection="mesages").body["error"]["hint"]
+    assert "needs `index`" in engine.search(query="word").body["error"]["message"]
 
 
 def test_init_saves_no_password_and_overwrites_nothing(tmp_path):

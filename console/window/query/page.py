@@ -8,7 +8,7 @@ from PySide6.QtGui import QKeyEvent
 
 from console import formats
 from console.client import Body
-from console.search_terms import parse_value
+from console.search_terms import parse_value, why_nothing
 from console.window.actions import Actions
 from console.window.link import Link
 from console.window.page import Page
@@ -113,19 +113,20 @@ class QueryPage(Page):
             started = time.perf_counter()
             answer, state = await self.link.client.search(request)
             self._last, self._next = request, answer.get("next")
-            self._show(answer, state, time.perf_counter() - started)
+            self._show(answer, state, time.perf_counter() - started, why_nothing(request, answer))
 
         self._asking.attempt(ask(), self._failed)
 
-    def _show(self, answer: Body, state: str, seconds: float) -> None:
+    def _show(self, answer: Body, state: str, seconds: float, hint: str) -> None:
         plain = (
             answer.get("servedBy") != "fallback"
             and state in ("healthy", "rebuilding")
             and not answer.get("deadLetters")
         )
         self.note.say(
-            "good" if plain else "warn",
-            f"{formats.answer_note(answer, state)} It took {formats.milliseconds(seconds)}.",
+            "good" if plain and not hint else "warn",
+            f"{formats.answer_note(answer, state)} "
+            + (hint or f"It took {formats.milliseconds(seconds)}."),
         )
         titles, rows = formats.answer_table(answer)
         self.table.hide()

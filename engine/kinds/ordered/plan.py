@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 
 from engine.config.template import Definition
 from engine.errors import BadRequest
@@ -63,9 +64,14 @@ def choose(request: OrderedRequest, definitions: Sequence[Definition]) -> Plan:
     plans = [plan for each in covering if (plan := _fit(shape, each))]
     if not plans:
         which = f"Index '{request.index}' does not fit" if request.index else "No index fits"
+        patterns = [] if covering else [each.template.collection_pattern for each in definitions]
+        near = "".join(
+            f"Did you mean '{each}'? If not:\n"
+            for each in get_close_matches(request.collection, patterns, 1, 0.8)
+        )
         raise BadRequest(
             f"{which} this query on {request.database}.{request.collection}.",
-            f"This template would:\n{_template_for(shape, request.collection)}",
+            f"{near}This template would:\n{_template_for(shape, request.collection)}",
             code="no_index",
         )
     # Every plan that fits serves the same sort fields and equalities, so those never break a tie.
