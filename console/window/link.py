@@ -95,7 +95,8 @@ class Link(QObject):
             if self.problem:
                 await self._detach()
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._nudged.wait(), rest)
+                async with asyncio.timeout(rest):  # `wait_for` can swallow a cancellation
+                    await self._nudged.wait()
 
     async def _follow_jobs(self, status: Status) -> None:
         """The list changes only when the queue does."""

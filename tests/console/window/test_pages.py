@@ -1,5 +1,6 @@
 """The rules that the journeys do not pass through."""
 
+import asyncio
 import json
 import zipfile
 
@@ -184,6 +185,23 @@ def test_closing_during_a_job(db, new_engine, operator):
     )
     operator.launch()
     operator.until(lambda: operator.desk and cells(operator.desk.page.table, "Job") == ["paused"])
+
+
+def test_leaving_just_as_the_status_is_asked_for(new_engine, operator):
+    operator.open(new_engine(ORDERED))
+    link = operator.desk.link
+
+    async def leave():
+        resting = asyncio.Event()
+        link.changed.connect(resting.set)
+        await resting.wait()
+        await asyncio.sleep(0.01)
+        link.refresh()
+        await asyncio.sleep(0)
+        await asyncio.wait_for(link.close(), 20)
+
+    operator.wait_for(leave())
+    assert not (link.workspace.data / "engine.json").exists()
 
 
 def test_without_a_keyring_the_password_is_asked_for_again(new_engine, operator):
