@@ -52,6 +52,10 @@ def _indexes(status: Status) -> Iterator[Advice]:
         first = failed[0]
         remedy = "rebuild" if first.generation is None else "Indexes"
         yield Advice("bad", f"{_subject(failed)} failed. {first.reason}", "shards", remedy, first)
+    if wrong := [each for each in status.indexes if each.differences]:
+        found = formats.counted(sum(each.differences for each in wrong), "difference")
+        text = f"{_subject(wrong, 'is', 'are')} wrong: a verify found {found}. Verify with repair."
+        yield Advice("bad", text, None, "repair", wrong[0])
     if lagging := [each for each in status.indexes if each.status == "lagging"]:
         lagging.sort(key=lambda each: -(each.lag_seconds or 0))
         worst = lagging[0]
@@ -65,7 +69,8 @@ def _indexes(status: Status) -> Iterator[Advice]:
         stage: Stage = "source" if at_source else "shards"
         yield Advice("warn", f"{text}. {reason or ''}".strip(), stage, "Indexes", worst)
     if building := [e for e in status.indexes if e.status == "rebuilding" and not e.serving]:
-        text = f"{_subject(building, 'is', 'are')} being built. {building[0].reason or ''}"
+        reason = building[0].reason if len(building) == 1 else None
+        text = f"{_subject(building, 'is', 'are')} being built. {reason or ''}".strip()
         yield Advice("busy", text, None, "Jobs", building[0])
 
 

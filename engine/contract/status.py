@@ -88,6 +88,7 @@ class IndexStatus(Answer):
     catch_up_seconds: float | None = None
     dirty: int = 0
     dead_letters: int = 0
+    differences: int = 0  # that a verify found, and nothing has mended since
     searches: int = 0
     rollback_to: int | None = None
     outdated: bool = False  # it serves from an earlier form of its template

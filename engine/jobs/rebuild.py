@@ -63,6 +63,8 @@ class Rebuild(Task):
             if need and need is shard.need:  # one that arose during the job earns its own attempt
                 need.not_before = time.monotonic() + pause
                 need.outcome = f"The rebuild failed: {view.error}" if view.error else ""
+                if view.state == "cancelled":
+                    shard.decline()
             shard.rebuilds -= 1
 
     def run(self, job: Job) -> Result:

@@ -15,6 +15,7 @@ from engine.publish.rows import Rows
 from engine.publish.target import MAX_ROW_BYTES, PublishFailed, Row, Target
 from engine.shards import marks
 from engine.shards.shard import Shard
+from engine.shards.state import PUBLISHED_DRIFT
 
 log = logging.getLogger(__name__)
 
@@ -132,6 +133,7 @@ class Publisher:
         for name, theirs in listed.items():  # levels that the template no longer has
             if theirs and f"{name}.".startswith(f"{label}.") and name not in names:
                 target.drop(name)
+        rows.generation.recount(PUBLISHED_DRIFT, 0)
         log.info("Published %s afresh: %d rows.", label, round_.written)
 
     def _fence(self) -> int:

@@ -100,7 +100,7 @@ class Router:
             with generation.table.lock:
                 state = generation.state
                 if state.fingerprint != query.definition.fingerprint:
-                    raise NotReady(f"{title} is being rebuilt for its new template.", _HINT)
+                    raise NotReady(f"{title} is not yet built for its new template.", _HINT)
                 if query.collection in state.unscanned or (
                     state.unscanned and not query.collection
                 ):

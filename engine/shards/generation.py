@@ -2,6 +2,7 @@
 
 import shutil
 import time
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -197,6 +198,13 @@ class Generation:
                 self.table.write(batch.writes, clear=clear)
             self.state = state
         self.store.committed(loading=not self.live)
+
+    def recount(self, name: str, count: int, *, lower: bool = True) -> None:
+        """Set one of the state's counts. Without `lower` it only rises."""
+        with self.writer:
+            change = count - self.state.counts.get(name, 0)
+            if change > 0 or (change and lower):
+                self.commit(Batch(counts=Counter({name: change})))
 
     def settle(self) -> None:
         """Make all that has been applied show in answers."""

@@ -13,6 +13,7 @@ from engine.shards.shardset import ShardSet
 from engine.source.source import Source
 
 _PROPOSAL = "Rebuild it to bring it back."
+_EDIT_WAITS = "It answers by the earlier one until you rebuild it, or undo the edit."
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,8 @@ class Assessor:
             reason = f"Reading {', '.join(sorted(generation.state.unscanned))} after a rename."
         serving = lag is None or lag <= limits.hard_rebuild_seconds
         if need and not shard.rebuilds and not self.due(need):
-            obstacle = f"{need.reason} {need.outcome or 'Rebuild it to act on that.'}"
+            remedy = _EDIT_WAITS if shard.outdated else "Rebuild it to act on that."
+            obstacle = f"{need.reason} {need.outcome or remedy}"
         return Health(state, reason, generation, lag, serving, obstacle)
 
     def _without_generation(self, shard: Shard) -> Health:

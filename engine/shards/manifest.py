@@ -22,7 +22,7 @@ class Manifest:
     previous_until: float = 0.0
     candidate: int | None = None  # being built, or held
     candidate_job: str | None = None
-    declined: str | None = None  # the fingerprint of a template that was rolled back
+    declined: str | None = None  # the fingerprint of a template that was rolled back or discarded
     scan_rate: float | None = None  # documents a second in the last build that was not held back
     reconciled: float = 0.0  # when a verify of the whole index last ended
 

@@ -93,6 +93,12 @@ class Shard:
         for generation in self.generations():
             generation.restate(definition)
 
+    def decline(self) -> None:
+        """The operator has discarded the build of an edit, so no restart begins it again."""
+        with self._lock:
+            if self.outdated:
+                self._try_to_record(declined=self.definition.fingerprint)
+
     def withdraw(self, need: Need | None) -> None:
         """A reason to rebuild has passed."""
         if need:
@@ -206,7 +212,7 @@ class Shard:
             if self.need is None:
                 memory = self.definition.template.in_memory
                 reason = "It is kept in memory, and built at each start."
-                self.need = Need(reason if memory else "It has not been built yet.", routine=True)
+                self.need = Need(reason if memory else "This is its first build.", routine=True)
             elif afresh:
                 self.need = Need(self.need.reason, routine=True)
         elif not self.outdated:

@@ -10,6 +10,8 @@ from engine.storage.packing import pack, unpack
 
 FORMAT = 1
 STATE_KEY = b"!state"
+# Among the counts: differences that a verify found and left, in entries and in published rows.
+DRIFT, PUBLISHED_DRIFT = "drift", "publishedDrift"
 
 
 class Dirt(NamedTuple):
@@ -45,6 +47,11 @@ class State:
     @property
     def dead_letters(self) -> int:
         return self.counts.get("deadLetters", 0)
+
+    @property
+    def differences(self) -> int:
+        published = self.counts.get(PUBLISHED_DRIFT, 0) if self.publication else 0
+        return self.counts.get(DRIFT, 0) + published
 
     def pack(self) -> bytes:
         return pack({"format": FORMAT, **vars(self)})

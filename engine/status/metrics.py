@@ -42,6 +42,7 @@ _PER_INDEX = {
     "lag_events": "Buffered events that the index has not applied.",
     "documents": "Documents in the index.",
     "dead_letters": "Documents that could not be indexed.",
+    "differences": "Differences that a verify found, and nothing has mended since.",
     "dirty": "Terms, groups or values that are still to be published.",
 }
 

@@ -182,6 +182,7 @@ class Reporter:
             catch_up_seconds=_rounded(self._backlogs.gone_in(lagging)) if lagging else None,
             dirty=published.dirty if published else 0,
             dead_letters=generation.state.dead_letters if generation else 0,
+            differences=generation.state.differences if generation else 0,
             searches=self._figures.by_index[definition.label],
             rollback_to=previous.number if previous else None,
             outdated=shard.outdated,

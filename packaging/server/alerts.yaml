@@ -17,6 +17,10 @@ groups:
         for: 1m
         labels: { severity: page }
         annotations: { summary: "{{ $labels.database }}.{{ $labels.index }} has failed." }
+      - alert: IndexDeskDiffers
+        expr: indexdesk_differences > 0
+        labels: { severity: page }
+        annotations: { summary: "{{ $labels.index }} differs from MongoDB. Verify it with repair." }
       - alert: IndexDeskLagging
         expr: indexdesk_lag_seconds > 30
         for: 5m

@@ -19,6 +19,12 @@ class Findings:
         self.database = ""
         self._examples: list[dict[str, Any]] = []
 
+    @property
+    def left(self) -> int:
+        """The differences that have been found and not repaired."""
+        found = sum(self.counts[name] for name in ("missing", "stale", "extra", "published"))
+        return found - self.counts["repaired"]
+
     def document(self, problem: str, collection: bytes, id_: Value) -> None:
         self._add(problem, collection=collection_name(collection), id=raw.to_python(id_))
 

@@ -22,6 +22,7 @@ from engine.publish.comparison import Comparison
 from engine.publish.rows import Rows
 from engine.shards.generation import Generation
 from engine.shards.shard import Shard
+from engine.shards.state import DRIFT, PUBLISHED_DRIFT
 from engine.source.catalog import count_documents
 from engine.storage.scratch import scratch_table
 from engine.values import raw
@@ -74,9 +75,12 @@ class Verify(Task):
         findings, job.done = Findings(), 0
         for shard in self.shards:
             findings.database = shard.definition.database
-            share = self._against_source(job, shard.require_serving(), findings)
+            generation, before = shard.require_serving(), findings.left
+            share = self._against_source(job, generation, findings)
+            whole = share == 1 and not self.request.partitions
+            generation.recount(DRIFT, max(0, findings.left - before), lower=whole)
             self._against_published(job, shard, findings, share)
-            if share == 1 and not self.request.partitions:
+            if whole:
                 shard.record(reconciled=time.time())
         if self.request.partitions and not findings.counts["checked"]:
             findings.notes.append("MongoDB has no document in these partitions; check their names.")
@@ -138,6 +142,7 @@ class Verify(Task):
             return
         comparison = Comparison(persister.target, persister.publisher(shard), rows)
         size, reader, mended = round(rows.owed(full=True) * share), Reader(job, self.workshop), 0
+        before = findings.left
         job.begin("comparing published rows", 2 * size)
         for read, differences in chain(
             comparison.of_our_rows(lambda: random.random() < share),
@@ -157,3 +162,4 @@ class Verify(Task):
         if mended and (round_ := publish(job, self.workshop, shard)):
             findings.counts["repaired"] += 0 if round_.problem else mended
             findings.notes += [str(round_.problem)] if round_.problem else []
+        rows.generation.recount(PUBLISHED_DRIFT, findings.left - before, lower=share == 1)

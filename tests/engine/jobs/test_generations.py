@@ -109,6 +109,21 @@ def test_an_edit_is_a_rebuild_and_rolling_back_restores_the_template(db, new_eng
     assert (generations(engine.restart().sync()), len(engine.jobs())) == ([1], 3)
 
 
+def test_a_discarded_edit_stays_unbuilt_after_a_restart(db, new_engine):
+    traffic.fill(db.c, 400)
+    engine = new_engine(ordered("i", "c", "sender")).start().sync()
+    engine.ok("PATCH", "/v1/settings", {"rebuild": {"qpsLimit": 10}})
+    engine.set_templates([ordered("i", "c", "at")])
+    job = eventually(lambda: [j for j in engine.status()["activeJobs"] if j["done"]])[0]
+    engine.steer(job["id"], "cancel")
+    engine.wait(job["id"], "cancelled")
+    assert_matches(engine.restart(), db.c, ["sender"])
+    assert "undo the edit" in engine.index()["warning"]
+    assert len(engine.jobs()) == 2
+    engine.run("rebuild", "i", qpsLimit=0)
+    assert_matches(engine, db.c, ["at"])
+
+
 def test_templates_come_and_go_and_a_broken_edit_changes_nothing(db, new_engine):
     traffic.fill(db.c, 200)
     traffic.fill(db.d, 200)

@@ -93,10 +93,23 @@ def test_damaged_published_rows(db, out, new_engine):
         )
         count = 4 if name == "terms" else 3
         assert engine.verify(name) == {"published": count}
+        assert engine.index(name)["differences"] == count
         written = engine.publishing(name)["persisted"]
         assert engine.verify(name, repair=True) == {"published": count, "repaired": count}
         assert engine.publishing(name)["persisted"] == written + count - 1
+        assert engine.index(name)["differences"] == 0
     assert_exact(engine, db)
+
+
+def test_differences_are_reported_until_they_are_mended(db, out, new_engine):
+    traffic.fill(db.c, 50)
+    engine = new_engine(TERMS, publish=True).start().sync()
+    out.terms.delete_one({})
+    engine.verify("terms")
+    checked = engine.restart().sync().cli("status", "--check")
+    assert (checked.returncode, "found 1 difference" in checked.stdout) == (1, True)
+    engine.run("persist", "terms", full=True)
+    assert engine.index()["differences"] == 0
 
 
 def test_a_reconcile_on_a_schedule(db, out, new_engine):
