@@ -88,6 +88,10 @@ def job_title(job: JobView) -> str:
     return " of ".join(filter(None, (job.type.capitalize(), job.index)))
 
 
+def job_state(job: JobView) -> str:
+    return "differs" if job.drift else job.state
+
+
 def job_progress(job: JobView) -> str:
     """Where an unfinished job stands."""
     parts = ["paused" if job.state == "paused" else job.phase]
@@ -114,7 +118,7 @@ def job_outcome(job: JobView) -> str:
         return "Against the serving generation: " + _listed(found, _COMPARISON_LABELS) + "."
     if job.state != "succeeded":
         return job.error or (
-            "Cancelled." if job.type != "rebuild" else "Cancelled; nothing was changed."
+            "Cancelled." if job.type != "rebuild" else "Cancelled; the index is as it was."
         )
     text = _listed(result, _RESULT_LABELS) or "done"
     if job.type == "verify" and not any(result[name] for name in _DRIFT):
@@ -135,10 +139,22 @@ def job_examples(job: JobView) -> list[list[str]]:
             each.get("problem") or each["difference"],
             each["collection"],
             each["row"] if "row" in each else bare(extjson.typed(each["id"])),
-            f"{entries(each['serving'])}  →  {entries(each['held'])}" if "held" in each else "",
+            _change(each["serving"], each["held"]) if "held" in each else "",
         ]
         for each in result.get("comparison", result).get("examples", ())
     ]
+
+
+def _change(serving: Sequence[Mapping[str, Any]], held: Sequence[Mapping[str, Any]]) -> str:
+    """Of one entry that became another, only the fields that differ."""
+    sides = [extjson.typed(serving), extjson.typed(held)]
+    if len(serving) == len(held) == 1:
+        (old,), (new,) = sides
+        sides = [
+            [{name: each for name, each in own.items() if (name, each) not in other.items()} or own]
+            for own, other in ((old, new), (new, old))
+        ]
+    return "  →  ".join(map(entries, sides))
 
 
 def forecast(preview: Preview) -> dict[str, str]:

@@ -37,7 +37,7 @@ class Parts:
         found = _URI.fullmatch(withhold_secrets(uri.strip())[0])
         if found is None:
             raise BadRequest(
-                "This is not a connection string.", "It starts with mongodb:// or mongodb+srv://."
+                "This is not a connection string.", "Start it with mongodb:// or mongodb+srv://."
             )
         options = dict(parse_qsl(found["query"] or ""))
         return cls(

@@ -41,11 +41,13 @@ def _date(text: str) -> datetime:
 
 
 def why_nothing(request: Mapping[str, Any], answer: Mapping[str, Any]) -> str:
-    """For an empty answer, names a value that was taken as text and looks like something else."""
+    """For an empty answer, names a value that may have been meant as another type."""
     if answer.get("refs") or answer.get("partitions") or "values" in answer:
         return ""
     key = request.get("key") or ()
     for value in (*(each["value"] for each in request.get("filters") or ()), *key):
+        if type(value) in (int, float):
+            return f'{value} was taken as a number. For text, write "{value}".'
         if not isinstance(value, str):
             continue
         if re.match(r"\d{4}-\d\d-\d\d", value):

@@ -61,6 +61,11 @@ class Link(QObject):
         return self._connection is not None and self._connection.embedded
 
     @property
+    def running(self) -> list[JobView]:
+        """The jobs that go on without an operator."""
+        return [job for job in self.status.active_jobs if _going(job)] if self.status else []
+
+    @property
     def client(self) -> EngineClient:
         if self._connection is None:
             raise EngineGone("The engine is not running.", "Wait for it to start.")
@@ -112,8 +117,12 @@ class Link(QObject):
             await asyncio.shield(connection.close())
 
 
+def _going(job: JobView) -> bool:
+    return job.state in ("queued", "running")
+
+
 def _rest(before: Status | None, now: Status) -> float:
-    if any(job.state in ("queued", "running") for job in now.active_jobs):
+    if any(map(_going, now.active_jobs)):
         return _BUSY_POLL
     still = before is not None and (before.buffer, before.indexes) == (now.buffer, now.indexes)
     return _QUIET_POLL if still and now.source.state == "connected" else _POLL

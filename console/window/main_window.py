@@ -166,12 +166,10 @@ class MainWindow(QMainWindow):
     def _ask_about_jobs(self, leave: Callable[[], object]) -> bool:
         """Gives whether there is anything to ask. If so, `leave` is called once it is settled."""
         link = self.desk.link if self.desk and not self._demo else None
-        if not (link and link.live and link.embedded and link.status):
+        if not (link and link.live and link.embedded and link.running):
             return False
-        jobs = [job for job in link.status.active_jobs if job.state in ("queued", "running")]
-        if jobs:
-            QuitDialog(self, link, jobs, leave).open()
-        return bool(jobs)
+        QuitDialog(self, link, leave).open()
+        return True
 
     async def _leave(self) -> None:
         """Let go of the engine, and take the demo down. Once begun, it is seen through."""

@@ -1,5 +1,6 @@
 """The Settings page. The engine writes what is applied here into indexdesk.yaml."""
 
+import re
 from typing import Any
 
 from console.client import Body
@@ -21,6 +22,7 @@ from console.window.widgets.basic import (
 )
 from console.window.widgets.forms import Form
 from console.window.widgets.inputs import Choice, Control, Number, Switch, Text
+from engine.errors import DeskError
 
 _Field = tuple[str, str, Control, str]  # the dotted key, a caption, the control and a hint
 
@@ -183,4 +185,15 @@ class SettingsPage(Page):
             self.note.say("good", "Saved.")
             self.link.refresh()
 
-        self._saving.attempt(save(), self.note.say_error)
+        self._saving.attempt(save(), self._refused)
+
+    def _refused(self, error: DeskError) -> None:
+        """The engine names the file's keys; here they go by their captions."""
+        text, named = re.sub(r"^lag must have (\w+)", r"\1 must be", str(error)), []
+        for key, control in self.controls.items():
+            spelt = rf"\b(lag\.)?{re.escape(key.removeprefix('lag.'))}\b"
+            text, found = re.subn(spelt, f"“{control.accessibleName()}”", text)
+            named += [control] * found
+        self.note.say("bad", text)
+        if named:
+            named[0].setFocus()

@@ -5,7 +5,11 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field, PlainSerializer
 
-_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+_SECONDS = {"ms": 0.001, "min": 60} | {
+    spelling: seconds
+    for word, seconds in (("second", 1), ("minute", 60), ("hour", 3600), ("day", 86400))
+    for spelling in (word[0], word, f"{word}s")
+}
 _BYTES = {"": 1, "b": 1} | {
     f"{prefix}{suffix}": base**power
     for power, prefix in enumerate("kmgt", 1)
@@ -43,9 +47,8 @@ def duration_text(seconds: float) -> str:
 
 def size_text(size: int) -> str:
     """What `parse_size` reads back."""
-    unit = next(
-        (u for u in ("TiB", "GiB", "MiB", "KiB") if size and not size % _BYTES[u.lower()]), "B"
-    )
+    units = ("TiB", "TB", "GiB", "GB", "MiB", "MB", "KiB", "KB")
+    unit = next((each for each in units if size and not size % _BYTES[each.lower()]), "B")
     return f"{size // _BYTES[unit.lower()]}{unit}"
 
 

@@ -42,7 +42,10 @@ class Replay(Task):
     def preview(self) -> Preview:
         serving = [shard.require_serving() for shard in self.shards]
         spans = [each.position.number - self._floor(each).number for each in serving]
-        return Preview(events=sum(max(0, span) for span in spans))
+        asked = self.workshop.buffer.position_before(self._start)
+        cut = any(self._floor(each) > asked for each in serving)
+        why = "Events from before this template was in use lack its fields, and are left out."
+        return Preview(events=sum(max(0, span) for span in spans), warnings=[why] if cut else [])
 
     def run(self, job: Job) -> Result:
         totals = Counter(replayed=0, changed=0)

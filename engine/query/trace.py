@@ -74,7 +74,7 @@ class Tracer:
             "events": [events.shown(event, documents=documents) for event in found],
             "olderEvents": more is not None,
             "shards": shards if documents else [each | {"entries": []} for each in shards],
-            "summary": _summary(shards, collection, body is not None or unreachable is not None),
+            "summary": _summary(shards, namespace, body is not None or unreachable is not None),
         }
 
     def _in_shard(
@@ -131,9 +131,12 @@ def _judge(
     return "left out", f"It has nothing to index in {', '.join(template.indexed_fields())}."
 
 
-def _summary(shards: list[Body], collection: str, exists: bool) -> str:
+def _summary(shards: list[Body], namespace: tuple[str, str], exists: bool) -> str:
     if not shards:
-        return f"No template's pattern matches '{collection}'."
+        database, collection = namespace
+        bare = collection.removeprefix(f"{database}.")
+        hint = f" Leave out the database: '{bare}'." if bare != collection else ""
+        return f"No template's pattern matches '{collection}'.{hint}"
     for shard in shards:
         if shard["verdict"] not in ("indexed", "absent"):
             return f"{shard['index']}: {shard['explanation']}"

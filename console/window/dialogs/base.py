@@ -61,7 +61,8 @@ class Confirmation(QDialog):
         self._card.setVisible(bool(self.facts.shown))
         super().open()
         first = next((each for each in tab_stops(self) if each.isVisible()), self.confirm)
-        (self.confirm if first is self.dismiss and self.confirm.isEnabled() else first).setFocus()
+        harmless = self.confirm.isEnabled() and self.confirm.property("role") != "danger"
+        (self.confirm if first is self.dismiss and harmless else first).setFocus()
 
     def review(self) -> None:
         name = self.at_stake() if self.link.production else None

@@ -34,6 +34,9 @@ class SwapDialog(Confirmation):
 class DiscardDialog(Confirmation):
     def __init__(self, owner: QWidget, link: Link, job: JobView) -> None:
         about = "The new generation is deleted. The serving one stays as it is."
+        indexes = link.status.indexes if link.status else []
+        if any(each.outdated and each.name == job.index for each in indexes):
+            about += " The edit stays in the template, unused until you rebuild."
         super().__init__(
             owner, link, f"Discard the rebuild of {job.index}", about, "Discard", "danger"
         )
@@ -64,21 +67,24 @@ class RestartDialog(Confirmation):
 
 
 class QuitDialog(Confirmation):
-    def __init__(
-        self, owner: QWidget, link: Link, jobs: list[JobView], leave: Callable[[], object]
-    ) -> None:
+    def __init__(self, owner: QWidget, link: Link, leave: Callable[[], object]) -> None:
+        jobs = link.running
         about = (
             "In the background, the engine stops by itself when its jobs are done. Either way, "
             "the next launch shows them."
         )
         title = "A job is running" if len(jobs) == 1 else f"{len(jobs)} jobs are running"
         super().__init__(owner, link, title, about, "Keep running in the background")
-        self._jobs = jobs
         self._pausing = False
-        self.facts.present({formats.job_title(job): formats.job_progress(job) for job in jobs[:5]})
+        self._present()
+        link.changed.connect(self._present)
         self.pause = Button("Pause and quit", self._pause)
         self.buttons.insertWidget(2, self.pause)
         self.accepted.connect(leave)
+
+    def _present(self) -> None:
+        facts = {formats.job_title(job): formats.job_progress(job) for job in self.link.running[:5]}
+        self.facts.present(facts or {"No job is running any more.": ""})
 
     def _pause(self) -> None:
         self._pausing = True
@@ -87,6 +93,6 @@ class QuitDialog(Confirmation):
     async def act(self) -> None:
         if not self._pausing:
             await self.link.client.linger()
-        for job in self._jobs if self._pausing else ():
+        for job in self.link.running if self._pausing else ():
             with suppress(DeskError):  # it has just ended, or is held
                 await self.link.client.steer(job.id, "pause")

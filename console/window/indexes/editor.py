@@ -37,6 +37,7 @@ class EditorPage(Page):
         self._editing: IndexStatus | None = None
         self._collections: list[Body] = []
         self._tried: Body | None = None
+        self._opened: Body | None = None  # the template as it came; None once the edit is over
         self._loading, self._sampling, self._trying = Slot(self), Slot(self), Slot(self)
         self.title = Label(role="title")
         self._top, rest = Form(CAPTIONS), Form(CAPTIONS)
@@ -93,7 +94,7 @@ class EditorPage(Page):
         )
         result = frame(column(tabs("Preview", {"Entries": self.entries, "YAML": self.yaml})))
         right = split("editor-preview", fields, result, (1, 1), down=True)
-        cancel = Button("Cancel", lambda: actions.wanted.emit("Indexes", None))
+        cancel = Button("Cancel", lambda: self._leave(None))
         self.setLayout(
             column(
                 self.title,
@@ -105,7 +106,11 @@ class EditorPage(Page):
         )
 
     def reveal(self, subject: object) -> None:
-        self._editing = index = subject if isinstance(subject, IndexStatus) else None
+        """A draft that was left for another page is taken up again."""
+        index = subject if isinstance(subject, IndexStatus) else None
+        if _named(index) == _named(self._editing) and self._opened not in (None, self.template()):
+            return
+        self._editing = index
         self.title.setText(f"Edit {index.name}" if index else "New index")
         databases = self.link.status.databases if self.link.status else []
         self.database.offer({"Every database": None} | {name: name for name in databases})
@@ -133,6 +138,7 @@ class EditorPage(Page):
         self.leave_out.put(not template.get("includeDeleted", True))
         for each, form in self.forms.items():
             form.put(template if each == kind else {})
+        self._opened = self.template()
         self._changed()
 
     def template(self) -> Body:
@@ -186,6 +192,8 @@ class EditorPage(Page):
         )
         for form in self.forms.values():
             form.offer([each["field"] for each in fields])
+        if self._tried:
+            self._judge(self._tried)
 
     def _use(self) -> None:
         if picked := self.sampled.current:
@@ -213,30 +221,37 @@ class EditorPage(Page):
             ],
             "There are no documents to try it on yet.",
         )
+        self._judge(tried)
+        self.apply.setEnabled(self.link.writable)
+
+    def _judge(self, tried: Body) -> None:
         size = (
             f"about {formats.counted(tried['documents'], 'document')} in "
             f"{formats.counted(tried['collections'], 'collection')}"
         )
-        if not tried["rebuilds"]:
+        if stranger := self.forms[self.kind.get()].stranger():
+            self.note.say("warn", f"It covers {size}. {stranger}")
+        elif not tried["rebuilds"]:
             self.note.say("good", "Nothing that is stored changes, so this needs no rebuild.")
         elif tried["samples"] and not any(each.get("entries") for each in tried["samples"]):
             self.note.say("warn", f"It covers {size}, but none of those tried gives an entry.")
         else:
             self.note.say("good" if tried["collections"] else "warn", f"It covers {size}.")
-        self.apply.setEnabled(self.link.writable)
 
     def _refused(self, error: DeskError) -> None:
         self.note.say_error(error)
         self.entries.present([], "There is no preview until the template is valid.")
+
+    def _leave(self, subject: object) -> None:
+        self._opened = None
+        self.operations.wanted.emit("Indexes", subject)
 
     def _apply(self) -> None:
         request, tried = self._request(), self._tried
 
         def done() -> None:
             self.link.refresh()
-            self.operations.wanted.emit(
-                "Indexes", (request["database"], request["template"]["name"])
-            )
+            self._leave((request["database"], request["template"]["name"]))
 
         async def save() -> None:
             await self.link.client.save_template(request)
@@ -248,3 +263,7 @@ class EditorPage(Page):
             dialog.open()
         elif tried:
             self._loading.attempt(save(), self._refused)
+
+
+def _named(index: IndexStatus | None) -> tuple[str, str] | None:
+    return (index.database, index.name) if index else None

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 from console.client import Body
 from console.window.widgets.forms import Form, Listing
 from console.window.widgets.inputs import Choice, Control, Number, Text
+from engine.errors import suggest
 
 CAPTIONS = 76
 
@@ -38,6 +39,18 @@ class KindForm(Form):
         self._sampled = fields
         for box in self.findChildren(Choice, "field"):
             box.offer(fields)
+
+    def stranger(self) -> str | None:
+        """Says so if a field that is named is in no sampled document."""
+        boxes = (
+            box
+            for box in self.findChildren(Choice, "field")
+            if box.isEnabled() and box.isVisibleTo(self)
+        )
+        for field in (each for box in boxes for each in _listed(box.get())):
+            if self._sampled and field not in self._sampled:
+                return f"No sampled document has '{field}'. {suggest(field, self._sampled)}"
+        return None
 
     def field_box(self, name: str = "Field", hint: str = "Field") -> Choice:
         box = Choice(name, self._sampled, free=True).hint(hint)
@@ -154,7 +167,7 @@ class CounterForm(KindForm):
             "Separate fields with commas. A bulk level, for a few hot rows, "
             "is published when a burst ends."
         )
-        self.levels = self.add("Levels", Listing("level", self._level, (4, 5, 6)), hint)
+        self.levels = self.add("Levels", Listing("level", self._level, (4, 7, 6)), hint)
 
     def _measure(self) -> dict[str, Control]:
         how, field = (
@@ -175,14 +188,16 @@ class CounterForm(KindForm):
 
     def get(self) -> Body:
         measures = {
-            m["name"]: "count" if m["how"] == "count" else {m["how"]: m["field"]}
+            m["name"] or as_name(m["field"]): "count"
+            if m["how"] == "count"
+            else {m["how"]: m["field"]}
             for m in self.measures.get()
-            if m["name"]
+            if m["name"] or (m["field"] and m["how"] != "count")
         }
         levels = [
-            level | {"by": [f.strip() for f in level["by"].split(",") if f.strip()]}
-            for level in self.levels.get()
-            if level["name"]
+            level
+            | {"name": level["name"] or as_name(f"by {level['by']}"), "by": _listed(level["by"])}
+            for level in self._filled_levels()
         ]
         for level in levels:
             if level["strategy"] == "incremental":
@@ -203,8 +218,10 @@ class CounterForm(KindForm):
         )
 
     def use(self, field: str) -> None:
-        kept = [level for level in self.levels.get() if level["name"]]
-        self.levels.put([*kept, {"name": as_name(f"by {field}"), "by": field}])
+        self.levels.put([*self._filled_levels(), {"name": as_name(f"by {field}"), "by": field}])
+
+    def _filled_levels(self) -> list[Body]:
+        return [level for level in self.levels.get() if level["name"] or level["by"]]
 
 
 KIND_FORMS: dict[str, type[KindForm]] = {
@@ -218,6 +235,10 @@ KIND_FORMS: dict[str, type[KindForm]] = {
 
 def as_name(words: str) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "_", words).strip("_")[:64]
+
+
+def _listed(fields: str) -> list[str]:
+    return [each.strip() for each in fields.split(",") if each.strip()]
 
 
 def _given(**keys: Any) -> Body:

@@ -86,7 +86,7 @@ class JobDetail(QFrame):
         self.rollback.setVisible(swapped and self.rollback.isEnabled())
         self.examples.show_job(job)
         self._glyph.show_icon(job_tone(job), job_tone(job))
-        self.title.setText(f"{formats.job_title(job)}: {job.state}")
+        self.title.setText(f"{formats.job_title(job)}: {formats.job_state(job)}")
         self.origin.setText(_origin(job))
         self.standing.setText(
             formats.job_progress(job).capitalize() if active else formats.job_outcome(job)

@@ -4,10 +4,13 @@ from PySide6.QtWidgets import QWidget
 
 from console import formats
 from console.window.actions import Actions
+from console.window.theme import WIDE
 from console.window.widgets.basic import column
 from console.window.widgets.table import text_table
 from engine.contract import extjson
 from engine.contract.jobs import JobView
+
+_WIDEST = 220
 
 
 class Examples(QWidget):
@@ -28,6 +31,9 @@ class Examples(QWidget):
             self._job = job
             rows = formats.job_examples(job) if job else []
             self.table.present(rows)
+            for at in (1, 2):
+                self.table.resizeColumnToContents(at)
+                self.table.setColumnWidth(at, min(self.table.columnWidth(at) + WIDE, _WIDEST))
             self.table.setColumnHidden(3, not any(row[3] for row in rows))
             self.table.horizontalHeader().setStretchLastSection(True)
             self.table.setVisible(bool(rows))

@@ -15,7 +15,7 @@ from engine.contract.status import IndexStatus
 
 _JOBS: list[Column[JobView]] = [
     Column("Job", formats.job_title, width=230),
-    Column("State", lambda job: "differs" if job.drift else job.state, width=120, tone=job_tone),
+    Column("State", formats.job_state, width=120, tone=job_tone),
     Column(
         "Phase",
         lambda job: "" if job.finished else job.phase,

@@ -48,5 +48,6 @@ class JobStrip(QFrame):
             self.detail.setText(job.waiting or job.cause or " ")
         else:
             when = formats.moment(job.finished_at)
-            self.headline.setText(f"{formats.job_title(job)} {job.state} at {when}")
+            ended = "found differences" if job.drift else job.state
+            self.headline.setText(f"{formats.job_title(job)} {ended} at {when}")
             self.detail.setText(formats.job_outcome(job))

@@ -76,9 +76,10 @@ class QueryPage(Page):
         index = self.operations.target
         if index is None or self._formed == (wanted := (self.index.get(), index.generation)):
             return
-        template = (await self.link.client.templates()).get(self.index.get())
-        self._formed = wanted
-        if template and (self.form is None or self.form.template != template):
+        detail = await self.link.client.index(index.name, index.database)
+        serving = (each.template for each in detail.generations if each.role == "serving")
+        template, self._formed = next(serving, detail.template), wanted
+        if self.form is None or self.form.template != template:
             if self.form:
                 self.form.hide()
                 self.form.deleteLater()
@@ -98,7 +99,16 @@ class QueryPage(Page):
         self.note.hide()
         self.more.setEnabled(False)
         self.trace.setEnabled(False)
-        self.table.present([], "Results appear here.")
+        self._new_table(["Result"]).present([], "Results appear here.")
+
+    def _new_table(self, titles: Sequence[str]) -> Table[Sequence[str]]:
+        self.table.hide()
+        self.table.deleteLater()
+        self.table = text_table(
+            "Results", {title: 240 if at else 0 for at, title in enumerate(titles)}
+        )
+        self._results.addWidget(self.table)
+        return self.table
 
     def _search(self) -> None:
         assert self.form is not None
@@ -124,22 +134,16 @@ class QueryPage(Page):
             and not answer.get("deadLetters")
         )
         self.note.say(
-            "good" if plain and not hint else "warn",
+            "good" if plain else "warn",
             f"{formats.answer_note(answer, state)} "
             + (hint or f"It took {formats.milliseconds(seconds)}."),
         )
         titles, rows = formats.answer_table(answer)
-        self.table.hide()
-        self.table.deleteLater()
-        self.table = text_table(
-            "Results", {title: 240 if at else 0 for at, title in enumerate(titles)}
-        )
-        self.table.present(rows, "Nothing matches.")
+        self._new_table(titles).present(rows, "Nothing matches.")
         self.table.picked.connect(
             lambda: self.trace.setEnabled("refs" in answer and self.table.current is not None)
         )
         self.table.activated.connect(self.trace.click)
-        self._results.addWidget(self.table)
         self.more.setEnabled(self._next is not None)
         self.trace.setEnabled(False)
 

@@ -156,9 +156,12 @@ def test_a_document_is_missing(db, new_engine, operator):
     operator.confirm(operator.dialog(indexes.buttons["verify"]))
     detail = operator.go("Jobs").detail
     operator.until(lambda: detail.standing.text() == "Checked 3, missing 1.")
+    operator.go("Overview")
+    operator.until(lambda: "a verify found 1 difference" in operator.advice)
+    operator.go("Jobs")
     operator.confirm(operator.dialog(detail.repair))
     operator.until(lambda: "repaired 1" in detail.standing.text())
-    assert engine.ids("c") == [1, 2, "lost"]
+    assert (engine.ids("c"), engine.index()["differences"]) == ([1, 2, "lost"], 0)
 
 
 def test_replay_from_an_event_and_clean_up(db, new_engine, operator):

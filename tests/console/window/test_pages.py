@@ -106,6 +106,21 @@ def test_every_kind_is_edited_and_queried_and_every_control_has_a_name(db, new_e
     assert {each.textFormat() for each in window.findChildren(QLabel)} == {Qt.TextFormat.PlainText}
 
 
+def test_a_draft_outlasts_a_visit_to_another_page(db, new_engine, operator):
+    traffic.fill(db.c, 20)
+    operator.open(new_engine())
+    new = operator.desk.operations.by_name["new"].trigger
+    new()
+    editor = operator.desk.page
+    operator.choose(editor.collection, "c")
+    operator.choose(editor.kind, "Counter")
+    operator.type(editor.forms["counter"].levels.rows[0]["by"], "sendr")
+    operator.until(lambda: "Did you mean 'sender'?" in editor.note.label.text())
+    operator.go("Log")
+    new()
+    assert editor.template()["levels"] == [{"name": "by_sendr", "by": ["sendr"]}]
+
+
 def test_settings_keep_comments_and_read_only_disables_actions(db, new_engine, operator):
     engine = new_engine(TERMS)
     file = engine.root / "indexdesk.yaml"
@@ -115,9 +130,9 @@ def test_settings_keep_comments_and_read_only_disables_actions(db, new_engine, o
     operator.type(page.controls["cleaner.retention"], "soon")
     operator.click(page.apply)
     operator.until(
-        lambda: page.note.label.text().startswith("cleaner.retention must be a duration")
+        lambda: page.note.label.text().startswith("“Keep events for” must be a duration")
     )
-    operator.type(page.controls["cleaner.retention"], "2H")
+    operator.type(page.controls["cleaner.retention"], "2 Hours")
     operator.type(page.controls["publish.database"], f"{db.name}_out")
     operator.click(page.apply)
     operator.until(lambda: "takes a restart" in page.note.label.text())
