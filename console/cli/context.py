@@ -1,7 +1,6 @@
 """What every command shares: its options, its way to an engine, and its exit status."""
 
 import asyncio
-import signal
 import sys
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ import typer
 from console.connection import Connection, Remote, connect
 from engine.config.workspace import Workspace
 from engine.errors import BadRequest
+from engine.signals import on_ending
 
 T = TypeVar("T")
 
@@ -59,14 +59,8 @@ def run(work: Awaitable[T]) -> T:
     """Run a coroutine that Ctrl-C and SIGTERM cancel, so that it tidies up after either."""
 
     async def guarded() -> T:
-        task, loop = asyncio.ensure_future(work), asyncio.get_running_loop()
-
-        def interrupt(*_: object) -> None:
-            if not task.cancelling():
-                loop.call_soon_threadsafe(task.cancel)
-
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, interrupt)
+        task = asyncio.ensure_future(work)
+        on_ending(lambda: task.cancelling() or task.cancel())
         return await task
 
     try:

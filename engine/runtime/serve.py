@@ -4,7 +4,6 @@ import asyncio
 import json
 import logging
 import os
-import signal
 import ssl
 import sys
 from collections.abc import Callable, Iterator
@@ -25,6 +24,7 @@ from engine.heap import relax_collector
 from engine.kinds.registry import TEMPLATE_MODELS
 from engine.runtime.engine import running
 from engine.runtime.identity import identify
+from engine.signals import ignore_endings, on_ending
 from engine.status.logbook import Logbook
 
 log = logging.getLogger(__name__)
@@ -66,6 +66,7 @@ def serve(workspace: Workspace, *, embedded: bool, ready: Callable[[Endpoint], N
             )
             tls = certificate.context if certificate else None
             asyncio.run(_listen(services, endpoint, tls, ready))
+            ignore_endings()  # the stores are about to close
         log.info("The engine has stopped.")
 
 
@@ -108,10 +109,8 @@ async def _listen(
     ready: Callable[[Endpoint], None],
 ) -> None:
     workspace = services.workshop.configuration.workspace
-    loop = asyncio.get_running_loop()
     stop = asyncio.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+    on_ending(stop.set)
     tokens = Tokens(endpoint.token, endpoint.read_only_token)
     async with listening(services, tokens, tls, stop, embedded=endpoint.embedded) as url:
         endpoint = endpoint.model_copy(update={"url": url})
@@ -122,5 +121,3 @@ async def _listen(
             await stop.wait()
         finally:
             workspace.endpoint_file.unlink(missing_ok=True)
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, signal.SIG_IGN)  # the stores are about to close

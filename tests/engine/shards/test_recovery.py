@@ -1,10 +1,13 @@
 """Restarts, kills and damaged files."""
 
 import json
+import os
 import random
 import shutil
+import signal
 import sqlite3
 
+import psutil
 import pytest
 
 from tests.support import traffic
@@ -20,6 +23,14 @@ def assert_all_match(engine, db):
     for order in ORDERS.values():
         assert_matches(engine, db.c, order, page=211)
     assert {each["documents"] for each in engine.status()["indexes"]} == {db.c.count_documents({})}
+
+
+def test_sigterm_stops_an_idle_engine_whichever_thread_it_lands_on(new_engine):
+    engine = new_engine().start().sync()
+    process = psutil.Process(engine.process.pid)
+    eventually(lambda: process.status() == psutil.STATUS_SLEEPING)
+    os.kill(process.threads()[-1].id, signal.SIGTERM)  # Linux then prefers that thread
+    assert engine.process.wait(20) == 0
 
 
 def test_kill_9_under_traffic_and_jobs(db, new_engine):
