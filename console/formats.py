@@ -72,6 +72,10 @@ def index_titles(indexes: Sequence[IndexStatus]) -> list[str]:
     return [f"{index.database}.{index.name}" if several else index.name for index in indexes]
 
 
+def index_state(index: IndexStatus) -> str:
+    return "differs" if index.differences and index.status == "healthy" else index.status
+
+
 def named_collections(indexes: Sequence[IndexStatus]) -> list[str]:
     """The collections that templates name outright."""
     patterns = {index.collection_pattern for index in indexes}

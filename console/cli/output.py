@@ -17,7 +17,7 @@ STYLES = {
     "healthy": "green", "connected": "green", "succeeded": "green", "ok": "green",
     "rebuilding": "blue", "running": "blue",
     "lagging": "yellow", "warning": "yellow", "paused": "yellow", "held": "yellow",
-    "failed": "red", "disconnected": "red",
+    "differs": "yellow", "failed": "red", "disconnected": "red",
 }  # fmt: skip
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")

@@ -103,7 +103,7 @@ def _print_indexes(found: Status) -> None:
                 index.name,
                 index.database,
                 index.kind,
-                word(index.status),
+                word(formats.index_state(index)),
                 formats.count(index.generation),
                 formats.count(index.documents),
                 formats.duration(index.lag_seconds),

@@ -12,6 +12,7 @@ from PySide6.QtSvg import QSvgRenderer
 from PySide6.QtWidgets import QApplication
 from ruamel.yaml import YAML
 
+from console import formats
 from console.advice import Tone
 from engine.contract.jobs import JobView
 from resources import read_text
@@ -25,7 +26,7 @@ TIGHT, GAP, PAD, WIDE = 4, 8, 12, 16
 TONES: dict[str, Tone] = {
     "healthy": "good", "connected": "good", "succeeded": "good", "ok": "good",
     "rebuilding": "busy", "running": "busy", "connecting": "busy",
-    "lagging": "warn", "paused": "warn", "held": "warn", "warning": "warn",
+    "lagging": "warn", "paused": "warn", "held": "warn", "warning": "warn", "differs": "warn",
     "failed": "bad", "disconnected": "bad", "error": "bad",
 }  # fmt: skip
 
@@ -101,7 +102,7 @@ def tone_of(state: str) -> Tone:
 
 
 def job_tone(job: JobView) -> Tone:
-    return "warn" if job.drift else tone_of(job.state)
+    return tone_of(formats.job_state(job))
 
 
 def _svg(name: str, colour: str) -> str:

@@ -167,7 +167,7 @@ class CounterForm(KindForm):
             "Separate fields with commas. A bulk level, for a few hot rows, "
             "is published when a burst ends."
         )
-        self.levels = self.add("Levels", Listing("level", self._level, (4, 7, 6)), hint)
+        self.levels = self.add("Levels", Listing("level", self._level, (4, 6, 7)), hint)
 
     def _measure(self) -> dict[str, Control]:
         how, field = (

@@ -42,8 +42,8 @@ class IndexesPage(Page):
             Column(
                 "Index",
                 lambda each: each.title,
-                tone=lambda each: tone_of(each.shard.status),
-                tip=lambda each: f"{each.title}: {each.shard.status}",
+                tone=lambda each: tone_of(formats.index_state(each.shard)),
+                tip=lambda each: f"{each.title}: {formats.index_state(each.shard)}",
             )
         ]
         self.table = Table("Indexes", names, lambda each: key_of(each.shard), "No indexes yet.")
@@ -164,11 +164,11 @@ class IndexesPage(Page):
 
     def _show_status(self, current: IndexRow) -> None:
         index, job = current.shard, current.job
-        tone = tone_of(index.status)
+        tone = tone_of(state := formats.index_state(index))
         self._glyph.show_icon(tone, tone)
         self.title.setText(index.name)
         self.subtitle.setText(
-            f"{index.status} · {index.kind} index of {index.database}.{index.collection_pattern}"
+            f"{state} · {index.kind} index of {index.database}.{index.collection_pattern}"
         )
         problem = index.publishing.reason if index.publishing else None
         doing = job and f"{job.type.capitalize()}: {formats.job_detail(job)}"

@@ -34,8 +34,9 @@ class Examples(QWidget):
             for at in (1, 2):
                 self.table.resizeColumnToContents(at)
                 self.table.setColumnWidth(at, min(self.table.columnWidth(at) + WIDE, _WIDEST))
-            self.table.setColumnHidden(3, not any(row[3] for row in rows))
-            self.table.horizontalHeader().setStretchLastSection(True)
+            detailed = any(row[3] for row in rows)
+            self.table.setColumnHidden(3, not detailed)
+            self.table.horizontalHeader().setStretchLastSection(not detailed)
             self.table.setVisible(bool(rows))
 
     def _trace(self) -> None:

@@ -52,9 +52,9 @@ _COLUMNS: list[Column[IndexRow]] = [
     Column("Kind", lambda row: row.shard.kind, width=80),
     Column(
         "Status",
-        lambda row: row.shard.status,
+        lambda row: formats.index_state(row.shard),
         width=120,
-        tone=lambda row: tone_of(row.shard.status),
+        tone=lambda row: tone_of(formats.index_state(row.shard)),
         tip=lambda row: row.shard.reason or row.shard.warning,
     ),
     Column("Gen.", lambda row: row.shard.generation, formats.count, 60, numeric=True),

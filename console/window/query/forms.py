@@ -6,9 +6,7 @@ from console.window.widgets.forms import Form, Listing
 from console.window.widgets.inputs import Choice, Control, Number, Text
 from engine.config.pattern import compile_pattern
 
-VALUES = (
-    'Values are typed: 7 is a number, "7" is text, and {"$date": "2026-01-31T00:00:00Z"} a date.'
-)
+VALUES = 'Values are typed: 7 is a number, "7" is text, and ISODate("2026-01-31") a date.'
 
 
 class QueryForm(Form):
