@@ -44,10 +44,9 @@ class Configuration:
     def try_template(
         self, name: str | None, template: dict[str, Any], database: str | None
     ) -> list[Definition]:
-        """The definitions that saving would give this template. Raises if it cannot be saved."""
+        """Every definition that saving would give. Raises if it cannot be saved."""
         with self.lock:
-            definitions = self._draft(name, template, database)[2]
-        return [each for each in definitions if each.name == template["name"]]
+            return self._draft(name, template, database)[2]
 
     def save_template(
         self, name: str | None, template: dict[str, Any] | None, database: str | None = None

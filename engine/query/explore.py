@@ -1,7 +1,8 @@
 """What the source holds, for whoever is writing a template."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from operator import itemgetter
 
 from engine.config.template import Definition
 from engine.contract import extjson
@@ -59,15 +60,20 @@ def fields(client: Client, namespace: tuple[str, str]) -> Body:
     return {"sampled": len(documents), "fields": listed}
 
 
-def try_template(client: Client, definition: Definition) -> Body:
-    counts = count_documents(client, definition)
-    name = max(counts, key=counts.__getitem__, default=None)
+def try_template(client: Client, definitions: Sequence[Definition]) -> Body:
+    """Counts in all of a template's databases, and tries it on the largest collection."""
+    counts = [
+        (count, name, definition)
+        for definition in definitions
+        for name, count in count_documents(client, definition).items()
+    ]
+    _, name, definition = max(counts, key=itemgetter(0), default=(0, "", definitions[0]))
     bodies = sample(client, (definition.database, name), _TRIED, definition.names) if name else []
-    trial = try_out(definition, scanned(name or "", bodies), _TRIED)
     return {
         "collections": len(counts),
-        "documents": sum(counts.values()),
-        "samples": trial.outcomes,
+        "documents": sum(count for count, _, _ in counts),
+        "database": definition.database,
+        "samples": try_out(definition, scanned(name, bodies), _TRIED).outcomes,
     }
 
 

@@ -54,7 +54,8 @@ class VerifyDialog(JobDialog):
             "Compares MongoDB with the index's real entries and its published rows, "
             "while writes go on."
         )
-        super().__init__(owner, link, f"Verify {index.name}", about, "Verify")
+        title = f"Verify {'and repair ' * repair}{index.name}"
+        super().__init__(owner, link, title, about, "Verify")
         self._index = index
         self.rate = self.form.add("Read at most", rate_box(link))
         self.sample = self.form.add("Sample", Number("documents", zero="All documents"))
@@ -169,27 +170,26 @@ class RemoveDialog(Confirmation):
 
 
 class ApplyDialog(Confirmation):
-    """For a template that needs a build."""
+    """For a template that needs a build, or that takes an index away."""
 
-    def __init__(self, owner: QWidget, link: Link, request: Body, documents: int) -> None:
-        name = request["template"]["name"]
-        about = "Saves the template, and builds the index from MongoDB."
-        if request["replaces"] == name:
+    def __init__(self, owner: QWidget, link: Link, request: Body, tried: Body) -> None:
+        name, builds, gone = request["template"]["name"], tried["rebuilds"], tried.get("removes")
+        about = "Saves the template" + (", and builds the index from MongoDB." if builds else ".")
+        if builds and request["replaces"] == name and not gone:
             about += " The present generation answers until then, and can be rolled back to."
-        elif request["replaces"]:
-            about += f" It has a new name, so {request['replaces']} is removed at once."
-        super().__init__(owner, link, f"Build {name}", about, "Save and build")
+        title, verb = (f"Build {name}", "Save and build") if builds else (f"Save {name}", "Save")
+        super().__init__(owner, link, title, about, verb, "danger" if gone else "primary")
         self._request = request
-        limit = link.status.limits.qps_limit if link.status else 0
+        documents, limit = tried["documents"], link.status.limits.qps_limit if link.status else 0
         pace = (
             f"at least {formats.duration(documents / limit)}, at {limit:,} a second"
             if limit
             else "as fast as it goes"
         )
         free = formats.size(link.status.free_disk_bytes if link.status else None)
-        self.facts.present(
-            {"Documents": f"about {formats.count(documents)}", "Time": pace, "Free disk": free}
-        )
+        build = {"Documents": f"about {formats.count(documents)}", "Time": pace, "Free disk": free}
+        removal = {"Removed at once": f"{', '.join(gone)}, with no rollback"} if gone else {}
+        self.facts.present((build if builds else {}) | removal)
 
     def at_stake(self) -> str | None:
         replaced: str | None = self._request["replaces"]

@@ -65,9 +65,10 @@ class EditorPage(Page):
         for form in (self._top, rest, *self.forms.values()):
             form.changed.connect(self._changed)
         self.database.changed.connect(self._offer_collections)
-        self.collection.changed.connect(
-            lambda: self._sampling.attempt(self._sample(), self.note.say_error, after=0.2)
-        )
+        for box in (self.database, self.collection):
+            box.changed.connect(
+                lambda: self._sampling.attempt(self._sample(), self.note.say_error, after=0.2)
+            )
         left = frame(
             column(
                 scrolling(
@@ -229,7 +230,9 @@ class EditorPage(Page):
             f"about {formats.counted(tried['documents'], 'document')} in "
             f"{formats.counted(tried['collections'], 'collection')}"
         )
-        if stranger := self.forms[self.kind.get()].stranger():
+        if gone := tried.get("removes"):
+            self.note.say("warn", f"It covers {size}. Saving removes {', '.join(gone)}.")
+        elif stranger := self.forms[self.kind.get()].stranger():
             self.note.say("warn", f"It covers {size}. {stranger}")
         elif not tried["rebuilds"]:
             self.note.say("good", "Nothing that is stored changes, so this needs no rebuild.")
@@ -251,14 +254,14 @@ class EditorPage(Page):
 
         def done() -> None:
             self.link.refresh()
-            self._leave((request["database"], request["template"]["name"]))
+            self._leave((tried and tried.get("database"), request["template"]["name"]))
 
         async def save() -> None:
             await self.link.client.save_template(request)
             done()
 
-        if tried and tried["rebuilds"]:
-            dialog = ApplyDialog(self, self.link, request, tried["documents"])
+        if tried and (tried["rebuilds"] or tried.get("removes")):
+            dialog = ApplyDialog(self, self.link, request, tried)
             dialog.accepted.connect(done)
             dialog.open()
         elif tried:

@@ -36,19 +36,14 @@ def try_template(services: Services, call: Call) -> Body:
     definitions = workshop.configuration.try_template(
         request.replaces, request.template, request.database
     )
-    chosen = next(
-        (each for each in definitions if each.database == request.database), definitions[0]
-    )
-    running = [
-        shard.answering.fingerprint
-        for shard in workshop.shards
-        if shard.definition.label == chosen.label
-    ]
+    own = [each for each in definitions if each.name == request.template["name"]]
+    built = {shard.definition.label: shard.answering.fingerprint for shard in workshop.shards}
     with workshop.source.reading() as client:
-        tried = explore.try_template(client, chosen)
+        tried = explore.try_template(client, own)
     return tried | {
         "yaml": to_yaml([request.template]),
-        "rebuilds": running != [chosen.fingerprint],
+        "rebuilds": any(built.get(each.label) != each.fingerprint for each in own),
+        "removes": sorted(built.keys() - {each.label for each in definitions}),
     }
 
 
