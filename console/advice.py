@@ -70,6 +70,8 @@ def _indexes(status: Status) -> Iterator[Advice]:
         yield Advice("warn", f"{text}. {reason or ''}".strip(), stage, "Indexes", worst)
     if building := [e for e in status.indexes if e.status == "rebuilding" and not e.serving]:
         reason = building[0].reason if len(building) == 1 else None
+        if any(j.state == "paused" and j.index == building[0].name for j in status.active_jobs):
+            reason = f"The build of {building[0].name} is paused until you resume it."
         text = f"{_subject(building, 'is', 'are')} being built. {reason or ''}".strip()
         yield Advice("busy", text, None, "Jobs", building[0])
 

@@ -26,6 +26,11 @@ class EngineGone(Unavailable):
     code = "engine_gone"
 
 
+class TokenRefused(DeskError):
+    code = "unauthorized"
+    status = 401
+
+
 class EngineClient:
     def __init__(self, url: str, token: str, trust: Trust = True) -> None:
         self.url = url
@@ -43,6 +48,10 @@ class EngineClient:
             response = await self._session.get("/v1/attach", timeout=timeout)
         except (aiohttp.ClientError, TimeoutError) as error:
             raise self._gone(error) from None
+        if response.status == 401:
+            response.close()
+            hint = "Its data/engine.json holds the present tokens."
+            raise TokenRefused(f"The engine at {self.url} refuses this token.", hint)
         if response.status != 200:
             raise _error_in(await response.read(), response.status)
         self._attachment = response

@@ -119,7 +119,10 @@ def _client_for(remote: Remote) -> EngineClient:
     except ValueError:
         valid = False
     if not valid:
-        raise BadRequest("This is not an engine's address.", "It looks like https://HOST:PORT.")
+        raise BadRequest(
+            "This is not an engine's address.",
+            "Write https://HOST:PORT, or http://127.0.0.1:PORT for one here without TLS.",
+        )
     if parts.scheme == "http" and not is_loopback(parts.hostname or ""):
         raise BadRequest("The token is not sent beyond this machine without TLS.", "Use https://.")
     if not re.fullmatch(r"[!-~]+", remote.token.strip()):

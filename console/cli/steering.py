@@ -26,13 +26,14 @@ def jobs(context: typer.Context, limit: Limit = 50, json: Json = False) -> None:
         say("No job has run yet.")
     else:
         print_table(
-            ["Id", "Created", "By", "Job", "State", "Detail"],
+            ["Id", "Created", "By", "Job", "Database", "State", "Detail"],
             (
                 [
                     job.id,
                     formats.moment(job.created_at),
                     job.by,
                     formats.job_title(job),
+                    job.database or "",
                     word(job.state),
                     formats.job_detail(job),
                 ]

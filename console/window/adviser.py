@@ -3,6 +3,7 @@
 from functools import partial
 
 from console.advice import Advice, advise
+from console.client import TokenRefused
 from console.window.actions import Actions
 from console.window.link import Link
 from console.window.widgets.banner import Banner
@@ -39,6 +40,8 @@ class Adviser(Banner):
                 "This workspace needs its password, which is not stored.",
                 ("Enter it…", edit),
             )
+        elif isinstance(link.problem, TokenRefused):
+            self.say("bad", str(link.problem), ("Enter another…", edit))
         elif link.problem:
             self.say("bad", f"{link.problem} Trying again…", ("Try now", link.refresh))
         elif status is None:

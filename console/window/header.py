@@ -3,6 +3,7 @@
 from PySide6.QtWidgets import QFrame
 
 from console import formats
+from console.client import TokenRefused
 from console.window.link import Link
 from console.window.theme import GAP, PAD, WIDE, tone_of
 from console.window.widgets.basic import STRETCH, Glyph, Label, Line, restyle, row
@@ -47,7 +48,10 @@ class Header(QFrame):
         self.buffer.setEnabled(link.live)
         if status is None or link.problem:
             tone = tone_of("failed" if link.problem else "connecting")
-            self.source.setText("engine not running" if link.problem else "starting")
+            away = (
+                "token refused" if isinstance(link.problem, TokenRefused) else "engine not running"
+            )
+            self.source.setText(away if link.problem else "starting")
         else:
             source, buffer = status.source, status.buffer
             tone = tone_of(source.state)

@@ -71,16 +71,13 @@ class LogPage(Page):
 
     async def fetch(self) -> None:
         client = self.link.client
-        if client is not self._source:  # a new engine numbers its lines from 1
+        if client is not self._source:  # a new engine recalls the old lines, and numbers all afresh
             self._source, self._after = client, 0
         fresh = await client.log(self._after)
         if fresh or not self._after:
-            known = {(line.time, line.number) for line in self._lines} if not self._after else set()
+            earlier = self._lines if self._after else []
             self._after = fresh[-1].number if fresh else 0
-            self._lines = (
-                [line for line in reversed(fresh) if (line.time, line.number) not in known]
-                + self._lines
-            )[:_KEPT]
+            self._lines = [*reversed(fresh), *earlier][:_KEPT]
             self._show()
 
     def save_bundle(self, path: str) -> None:

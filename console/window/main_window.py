@@ -43,6 +43,7 @@ class MainWindow(QMainWindow):
         self._preferences = preferences
         self._recents = Recents(preferences)
         self._demo: Demo | None = None
+        self._remote: Remote | None = None
         self._switching = Slot(self)
         self._leaving: asyncio.Future[None] | None = None
         self._may_close = False
@@ -69,6 +70,7 @@ class MainWindow(QMainWindow):
             self._reopen(places[0])
 
     def open(self, subject: Place | Demo) -> None:
+        self._remote = subject if isinstance(subject, Remote) else None
         if isinstance(subject, Demo):
             self._demo = subject
             link = Link("Demo", partial(_connect_to_demo, subject), None)
@@ -122,6 +124,8 @@ class MainWindow(QMainWindow):
     def _edit_connection(self) -> None:
         if self.desk and (workspace := self.desk.link.workspace):
             self._show(ConnectPage(workspace, partial(self._switch_to, ask=False), self._back))
+        elif self._remote:
+            self._show(AttachPage(self._remote, self._switch_to, self._back))
 
     def _choose_workspace(self) -> None:
         mode = QFileDialog.FileMode.Directory

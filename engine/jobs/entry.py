@@ -34,7 +34,8 @@ class Entry:
     def attempt(self) -> tuple[Outcome, bool]:
         """Run the task. Also says whether another try might succeed."""
         view = self.job.view()
-        title = " of ".join(filter(None, (view.type, view.index)))
+        subject = view.index and ".".join(filter(None, (view.database, view.index)))
+        title = " of ".join(filter(None, (view.type, subject)))
         log.info("Started the %s. %s", title, view.cause or f"{view.by} asked for it.")
         try:
             result = self.task.run(self.job)

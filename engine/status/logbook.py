@@ -1,7 +1,9 @@
 """Where the engine's log goes: a file, and the last lines in memory for the window."""
 
 import logging
+import re
 from collections import deque
+from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import count
 from logging.handlers import RotatingFileHandler
@@ -9,6 +11,9 @@ from pathlib import Path
 
 from engine.contract.status import LogLine
 from engine.redact import redact
+
+_RECALLED = 500
+_LINE = re.compile(r"^(\d{4}-[-\d]{5} [:\d]{8},\d{3}) ([A-Z]+) +(.*)", re.MULTILINE)
 
 
 class _Redacting(logging.Formatter):
@@ -23,6 +28,7 @@ class Logbook(logging.Handler):
         self._numbers = count(1)
 
     def install(self, file: Path, *, echo: bool) -> None:
+        self._recall(file)
         handlers: list[logging.Handler] = [
             RotatingFileHandler(file, maxBytes=5 << 20, backupCount=2, encoding="utf-8"),
             *([logging.StreamHandler()] if echo else []),
@@ -34,13 +40,19 @@ class Logbook(logging.Handler):
         logging.getLogger("engine").setLevel(logging.INFO)
 
     def emit(self, record: logging.LogRecord) -> None:
-        line = LogLine(
-            number=next(self._numbers),
-            time=datetime.fromtimestamp(record.created, UTC),
-            level=record.levelname.lower(),
-            message=redact(record.getMessage()),
-        )
-        self._lines.append(line)
+        time = datetime.fromtimestamp(record.created, UTC)
+        self._add(time, record.levelname, redact(record.getMessage()))
 
     def after(self, number: int) -> list[LogLine]:
         return [line for line in list(self._lines) if line.number > number]
+
+    def _recall(self, file: Path) -> None:
+        """Why an engine stopped is in the lines from before this start."""
+        with suppress(OSError, ValueError):
+            tail = file.read_bytes()[-200_000:].decode(errors="replace")
+            for time, level, message in _LINE.findall(tail)[-_RECALLED:]:
+                self._add(datetime.fromisoformat(time).astimezone(UTC), level, message)
+
+    def _add(self, time: datetime, level: str, message: str) -> None:
+        number = next(self._numbers)
+        self._lines.append(LogLine(number=number, time=time, level=level.lower(), message=message))

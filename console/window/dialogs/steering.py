@@ -76,15 +76,16 @@ class QuitDialog(Confirmation):
         title = "A job is running" if len(jobs) == 1 else f"{len(jobs)} jobs are running"
         super().__init__(owner, link, title, about, "Keep running in the background")
         self._pausing = False
-        self._present()
-        link.changed.connect(self._present)
         self.pause = Button("Pause and quit", self._pause)
         self.buttons.insertWidget(2, self.pause)
         self.accepted.connect(leave)
+        link.changed.connect(self._present)
+        self._present()
 
     def _present(self) -> None:
         facts = {formats.job_title(job): formats.job_progress(job) for job in self.link.running[:5]}
         self.facts.present(facts or {"No job is running any more.": ""})
+        self.pause.setEnabled(self.link.writable)
 
     def _pause(self) -> None:
         self._pausing = True

@@ -173,11 +173,11 @@ class EventsPage(Page):
         self.clean.setEnabled(link.writable and event is not None)
         self.replay.setEnabled(link.writable and self._index_of(event) is not None)
         self.trace_it.setEnabled(link.live and event is not None and event["id"] is not None)
-        fields = (
-            extjson.readable(event["document"], indent=2)
-            if event and event["document"]
-            else "No fields are buffered."
-        )
+        fields = "No fields are buffered."
+        if event and event["document"] is not None:
+            fields = extjson.readable(event["document"], indent=2) if event["document"] else fields
+        elif event and event["bytes"]:
+            fields = "Its fields are hidden from the read-only token."
         self.document.present(f"{fields}\n\nKey:\n{event['key']}" if event else "")
 
     def _index_of(self, event: Body | None) -> IndexStatus | None:

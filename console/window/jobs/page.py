@@ -15,6 +15,7 @@ from engine.contract.status import IndexStatus
 
 _JOBS: list[Column[JobView]] = [
     Column("Job", formats.job_title, width=230),
+    Column("Database", lambda job: job.database or ("all" if job.index else ""), width=96),
     Column("State", formats.job_state, width=120, tone=job_tone),
     Column(
         "Phase",
@@ -75,6 +76,7 @@ class JobsPage(Page):
         active = {job.id: job for job in status.active_jobs}
         jobs = [job if job.finished else active.get(job.id, job) for job in self.link.jobs]
         self.table.present(jobs)
+        self.table.setColumnHidden(1, len(status.databases) < 2)
         newest = jobs[0] if jobs else None
         # A job that an operator has just started is of interest.
         if newest and newest.id != self._newest:

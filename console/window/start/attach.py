@@ -30,7 +30,8 @@ class AttachPage(QWidget):
         self.ca_file = form.add("CA file", PathBox("CA file", "Only for a private authority"))
         self.error = Banner()
         self.attach = Button("Attach", self._try, role="primary")
-        self.token.returnPressed.connect(self._try)
+        for box in (self.url, self.token):
+            box.returnPressed.connect(self._try)
         if known:
             self.url.put(known.url)
             self.ca_file.put(known.ca_file)
@@ -60,5 +61,6 @@ class AttachPage(QWidget):
         ca_file = Path(self.ca_file.get()).expanduser() if self.ca_file.get() else None
         self.error.say("busy", "Attaching…")
         self._trying.attempt(
-            attempt(Remote(self.url.get(), self.token.get(), ca_file)), self.error.say_error
+            attempt(Remote(self.url.get().rstrip("/"), self.token.get(), ca_file)),
+            self.error.say_error,
         )

@@ -148,6 +148,7 @@ def choose_file(
     dialog.setFileMode(mode)
     if name:
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setDefaultSuffix(name.rpartition(".")[2])
         dialog.selectFile(name)
     dialog.fileSelected.connect(chosen)
     dialog.open()

@@ -121,6 +121,21 @@ def test_a_draft_outlasts_a_visit_to_another_page(db, new_engine, operator):
     assert editor.template()["levels"] == [{"name": "by_sendr", "by": ["sendr"]}]
 
 
+def test_narrowing_a_template_to_one_database_names_what_is_removed(db, new_engine, operator):
+    other = db.client[f"{db.name}_b"]
+    traffic.fill(other.c, 20)
+    operator.open(new_engine(ORDERED, databases=[db.name, other.name]))
+    operator.desk.operations.aim_at_named("ordered", db.name)
+    operator.desk.operations.open("edit")
+    editor = operator.desk.page
+    operator.until(lambda: editor.apply.isEnabled() and len(cells(editor.entries, "_id")) > 1)
+    editor.database.put(db.name)
+    facts = operator.dialog(editor.apply).facts.shown
+    assert facts == {"Removed at once": f"{other.name}.ordered, with no rollback"}
+    operator.dialog().reject()
+    db.client.drop_database(other)
+
+
 def test_settings_keep_comments_and_read_only_disables_actions(db, new_engine, operator):
     engine = new_engine(TERMS)
     file = engine.root / "indexdesk.yaml"
@@ -253,7 +268,7 @@ def test_attaching_with_the_read_only_token(new_engine, operator):
     operator.type(page.url, engine.endpoint["url"])
     operator.type(page.token, "wrong")
     operator.click(page.attach)
-    operator.until(lambda: "token is missing or wrong" in page.error.label.text())
+    operator.until(lambda: "refuses this token" in page.error.label.text())
     operator.type(page.token, engine.endpoint["readOnlyToken"])
     operator.click(page.attach)
     for _ in range(2):
@@ -263,6 +278,14 @@ def test_attaching_with_the_read_only_token(new_engine, operator):
         operator.quit()
         secrets._in_memory.clear()
         operator.launch()
+    operator.until(lambda: operator.desk and operator.desk.link.live)
+    engine.configure(api={"listen": engine.endpoint["url"][7:], "readOnlyToken": "x" * 16})
+    engine.restart()
+    operator.until(lambda: "refuses this token" in operator.advice)
+    operator.click(operator.desk.banner.button)
+    operator.type(operator.window.page.token, "x" * 16)
+    operator.click(operator.window.page.attach)
+    operator.until(lambda: operator.advice == "The index is current.")
 
 
 def test_a_broken_workspace_is_explained(new_engine, operator):

@@ -33,6 +33,12 @@ def test_sigterm_stops_an_idle_engine_whichever_thread_it_lands_on(new_engine):
     assert engine.process.wait(20) == 0
 
 
+def test_the_log_shows_how_the_last_run_ended(new_engine):
+    lines = new_engine().start().restart().ok("GET", "/v1/log")["lines"]
+    assert [line["level"] for line in lines if "has stopped" in line["message"]] == ["info"]
+    assert [line["time"] for line in lines] == sorted(line["time"] for line in lines)
+
+
 def test_kill_9_under_traffic_and_jobs(db, new_engine):
     traffic.fill(db.c, 600)
     engine, rng = new_engine(*TEMPLATES).start().sync(), random.Random(4)
