@@ -108,9 +108,14 @@ class Monkey:
             return jobs
 
         eventually(idle, 150)
+        # Not the file's: an edit whose rebuild was cancelled stays unbuilt.
         self.engine.templates = [
-            each["template"] for each in self.engine.ok("GET", "/v1/templates")["templates"]
+            generation["template"]
+            for name in NAMES
+            for generation in self.engine.ok("GET", f"/v1/indexes/{name}")["generations"]
+            if generation["role"] == "serving"
         ]
+        assert len(self.engine.templates) == len(NAMES)
 
 
 @pytest.mark.timeout(180 + 30 * KILLS)
