@@ -1,5 +1,6 @@
 """Requests for jobs, and how a job is shown."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, Literal
 
@@ -65,6 +66,12 @@ class JobPatch(Input):
     qps_limit: int = Field(ge=0, le=10**9)
 
 
+def unrepaired(counts: Mapping[str, int]) -> int:
+    """Of a verify's counts, the differences that were found and not repaired."""
+    found = sum(counts.get(name, 0) for name in ("missing", "stale", "extra", "published"))
+    return found - counts.get("repaired", 0)
+
+
 class JobView(Answer):
     id: str
     type: str
@@ -97,9 +104,7 @@ class JobView(Answer):
     @property
     def drift(self) -> int:
         """The differences that a verify found and left."""
-        result = self.result if self.type == "verify" and self.result else {}
-        found: int = sum(result.get(name, 0) for name in ("missing", "stale", "extra", "published"))
-        return max(0, found - int(result.get("repaired", 0)))
+        return max(0, unrepaired(self.result)) if self.type == "verify" and self.result else 0
 
     @property
     def fraction(self) -> float | None:

@@ -10,6 +10,7 @@ from engine.jobs.mender import Mender, mending
 from engine.jobs.task import Result, Task, Workshop
 from engine.shards.documents import as_of, key_of
 from engine.shards.generation import BATCH, Generation
+from engine.shards.shard import Shard
 
 
 @dataclass
@@ -40,10 +41,10 @@ class Replay(Task):
         self.require_generations()
 
     def preview(self) -> Preview:
-        serving = [shard.require_serving() for shard in self.shards]
-        spans = [each.position.number - self._floor(each).number for each in serving]
+        floors = {each: self._floor(each) for each in map(Shard.require_serving, self.shards)}
+        spans = [each.position.number - floor.number for each, floor in floors.items()]
         asked = self.workshop.buffer.position_before(self._start)
-        cut = any(self._floor(each) > asked for each in serving)
+        cut = any(floor > asked for floor in floors.values())
         why = "Events from before this template was in use lack its fields, and are left out."
         return Preview(events=sum(max(0, span) for span in spans), warnings=[why] if cut else [])
 

@@ -4,6 +4,7 @@ from collections import Counter
 from typing import Any
 
 from engine.contract import extjson
+from engine.contract.jobs import unrepaired
 from engine.jobs.task import Result
 from engine.kinds.base import collection_name
 from engine.values import raw
@@ -21,9 +22,7 @@ class Findings:
 
     @property
     def left(self) -> int:
-        """The differences that have been found and not repaired."""
-        found = sum(self.counts[name] for name in ("missing", "stale", "extra", "published"))
-        return found - self.counts["repaired"]
+        return unrepaired(self.counts)
 
     def document(self, problem: str, collection: bytes, id_: Value) -> None:
         self._add(problem, collection=collection_name(collection), id=raw.to_python(id_))
