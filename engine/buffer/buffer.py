@@ -19,6 +19,8 @@ FORMAT = 1
 
 _FORMAT = b"~format"
 _ENDS = b"~ends"
+_HEAD_DATABASE = b"~headDatabase"
+_LANDMARK = b"~landmark"
 _MARKER = b"~marker"
 _COVERAGE = b"~coverage"
 _WITNESSES = b"~witnesses"
@@ -77,8 +79,14 @@ class EventBuffer:
             self._table.write({_FORMAT: pack(FORMAT)})
             ends = self._load(_ENDS, (ORIGIN, ORIGIN))
             self.tail, self.head = Position(*ends[0]), Position(*ends[1])
+            # Of the event at the head, which may have been trimmed. Not every buffer has the key.
+            newest = self.read_back(END_OF_EVENTS, 1)
+            self.head_database: str = (
+                newest[0].database if newest else self._load(_HEAD_DATABASE, "")
+            )
             marker = self._load(_MARKER, None)
             self.marker: Marker | None = Marker(*marker) if marker else None
+            self.landmark: int = self._load(_LANDMARK, 0)
             self.witnesses: dict[str, bytes] = self._load(_WITNESSES, {})
             self.coverage = {
                 need: Coverage(run, Position(*since), *rest)
@@ -111,10 +119,11 @@ class EventBuffer:
     ) -> None:
         """Store events and the marker in one write. A redelivered event is stored once."""
         number, key, offset = self.head
+        database = self.head_database
         writes: Writes = {_MARKER: pack(marker)}
         for event in events:
             if event.key > key:
-                key = event.key
+                key, database = event.key, event.database
                 event.number = number = number + 1
                 event.offset = offset = offset + len(key) + len(event.id) + len(event.body)
                 writes[key] = event.pack()
@@ -123,14 +132,19 @@ class EventBuffer:
         head = Position(number, key, offset)
         grew = head != self.head
         with self._table.lock:
-            writes[_ENDS] = pack((self.tail, head))
+            writes |= {_ENDS: pack((self.tail, head)), _HEAD_DATABASE: pack(database)}
             # Synced, so that no shard can hold an event that a power cut takes from the buffer.
             self._table.write(writes, sync=grew)
-            self.head, self.marker = head, marker
+            self.head, self.head_database, self.marker = head, database, marker
             if witnesses is not None:
                 self.witnesses = dict(witnesses)
         if grew:
             self._notify()
+
+    def set_landmark(self, cluster_time: int) -> None:
+        """Remember an oplog entry that every later history of the source must have."""
+        self._table.write({_LANDMARK: pack(cluster_time)}, sync=True)
+        self.landmark = cluster_time
 
     def read(self, after: Position, limit: int, until: Position | None = None) -> list[Event]:
         """The next events, up to `until`. Raises if any is missing."""
@@ -216,11 +230,13 @@ class EventBuffer:
                 _ENDS: pack((end, end)),
                 _COVERAGE: pack(coverage),
                 _MARKER: None,
+                _LANDMARK: None,
                 _WITNESSES: None,
             }
             self._table.write(writes, clear=(b"", END_OF_EVENTS), sync=True)
             self.coverage, self.marker, self.witnesses = coverage, None, {}
             self.tail = self.head = end
+            self.landmark = 0
         self._cause = cause
         self._table.reclaim(b"", END_OF_EVENTS)
         self._notify()

@@ -24,7 +24,6 @@ from engine.query.trace import Tracer
 from engine.rates import Rate
 from engine.shards.health import Assessor
 from engine.shards.shardset import ShardSet
-from engine.source.client import connect_raw
 from engine.source.feed import Feed
 from engine.source.interest import Interest
 from engine.source.monitor import Monitor
@@ -123,7 +122,7 @@ def _feed(
 ) -> Feed:
     settings = configuration.settings
     if not settings.puller.address:
-        return OplogFeed(connect_raw(settings.source.uri), monitor, buffer, configuration.current)
+        return OplogFeed(monitor, buffer, configuration.current)
     from engine.relay.feed import RelayFeed  # gRPC is slow to load
     from engine.relay.line import Line
 

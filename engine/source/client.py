@@ -13,6 +13,7 @@ from pymongo import MongoClient
 from pymongo.client_session import ClientSession
 from pymongo.collection import Collection
 from pymongo.errors import PyMongoError
+from pymongo.monitoring import CommandListener
 from pymongo.read_concern import ReadConcern
 
 from engine.errors import ConfigError
@@ -42,13 +43,14 @@ def connect(uri: SecretStr) -> Client:
     return _connect(uri, tz_aware=True, datetime_conversion="DATETIME_AUTO")
 
 
-def connect_raw(uri: SecretStr) -> RawClient:
+def connect_raw(uri: SecretStr, *listeners: CommandListener) -> RawClient:
     """A client that leaves documents undecoded, for the deployment-wide change stream."""
     return _connect(
         uri,
         document_class=RAW.document_class,
         datetime_conversion="DATETIME_MS",
         unicode_decode_error_handler=RAW.unicode_decode_error_handler,
+        event_listeners=listeners,
     )
 
 

@@ -2,12 +2,12 @@
 
 MongoDB resumes a stream at any time that its oplog covers, and a new replica set counts as
 covering all time. So a workspace pointed at another deployment, or at a restored backup, would
-carry on without a word. Three checks stand in the way: the replica set's name and clock, the last
-buffered event, and the collections' UUIDs.
+carry on without a word. Four checks stand in the way whenever the stream is opened: the replica
+set's name and clock, the last buffered event, a landmark in the oplog, and the collections' UUIDs.
 """
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from pymongo.errors import OperationFailure
 
@@ -15,11 +15,13 @@ from engine.buffer.buffer import Discontinuity, EventBuffer, Marker
 from engine.buffer.events import ON_A_COLLECTION, Event, cluster_time_of
 from engine.source.catalog import list_all
 from engine.source.client import Client, RawClient, as_timestamp
+from engine.source.diagnosis import Unreachable
 from engine.source.interest import Interest
-from engine.source.monitor import Reading, probe
+from engine.source.monitor import Reading, oplog_entry, probe
 from engine.source.stream import token_time, watch
 
 HISTORY_LOST = 286
+OUT_OF_REACH = "MongoDB's oplog no longer reaches back to where the stream stopped."
 _OTHER_HISTORY = "It is another deployment, or was restored from a backup."
 _CLOCK_SLACK = 60 << 32  # a lagging member may answer before it has seen our last event
 _REVIEW_INTERVAL = 300.0
@@ -28,7 +30,8 @@ _SOONEST_REVIEW = 5.0
 
 def check_history(
     client: RawClient, interest: Interest, buffer: EventBuffer, marker: Marker, reading: Reading
-) -> None:
+) -> Iterator[None]:
+    """Yields for as long as it cannot tell, and ends only if the checks have passed."""
     if marker.replica_set and reading.replica_set and marker.replica_set != reading.replica_set:
         raise Discontinuity(
             f"The source is replica set '{reading.replica_set}', "
@@ -36,26 +39,56 @@ def check_history(
         )
     if reading.last_write + _CLOCK_SLACK < marker.time:
         raise Discontinuity(f"The source's history ends before the buffer's. {_OTHER_HISTORY}")
-    if buffer.head.key and marker.filter == interest.digest:
+    if buffer.head.key and buffer.head_database in interest.databases:
         last = cluster_time_of(buffer.head.key)
-        if last <= reading.last_write and _lacks_event_at(client, interest, last):
-            raise Discontinuity(
-                f"The source's oplog lacks the last buffered event. {_OTHER_HISTORY}"
-            )
+        if reading.last_write < last:
+            raise _not_reached()
+        yield from _require_event_at(client, interest, last)
 
 
-def _lacks_event_at(client: RawClient, interest: Interest, cluster_time: int) -> bool:
+def find_landmark(client: Client, reading: Reading) -> int | None:
+    """An oplog entry that no election can take away, if this user can see it."""
+    entry = reading.last_majority_write
+    return entry if reading.replica_set and oplog_entry(client, entry) == entry else None
+
+
+def check_landmark(client: Client, landmark: int, marker: Marker) -> None:
+    """Covers what builds read from before the buffer's events."""
+    if not (landmark and (start := oplog_entry(client))):
+        return
+    if start > marker.time:
+        raise Discontinuity(OUT_OF_REACH)
+    if start <= landmark and (found := oplog_entry(client, landmark)) != landmark:
+        if found is None:
+            raise _not_reached()
+        if (oplog_entry(client) or start) <= landmark:  # or else it has only just rolled out
+            raise Discontinuity(f"The source's oplog lacks an entry that it had. {_OTHER_HISTORY}")
+
+
+def _not_reached() -> Unreachable:
+    return Unreachable(
+        "The source has not reached the point where the stream stopped. "
+        "It is a member that lags, or was restored from a backup.",
+        "Wait: its next writes will show which.",
+    )
+
+
+def _require_event_at(client: RawClient, interest: Interest, cluster_time: int) -> Iterator[None]:
     options = {"start_at_operation_time": as_timestamp(cluster_time), "max_await_time_ms": 100}
     try:
         with watch(client, interest, [{"$project": {"_id": 1}}], batch_size=1, **options) as stream:
-            for _ in range(3):  # an oplog that has not reached past that time proves nothing
+            while True:
                 seen = change["_id"] if (change := stream.try_next()) else stream.resume_token
-                if seen and (change or token_time(seen) > cluster_time):
-                    return token_time(seen) > cluster_time
+                if seen and token_time(seen) > cluster_time:
+                    raise Discontinuity(
+                        f"The source's oplog lacks the last buffered event. {_OTHER_HISTORY}"
+                    )
+                if change:
+                    return
+                yield None
     except OperationFailure as error:
         if error.code != HISTORY_LOST:
             raise
-    return False
 
 
 class Witnesses:

@@ -10,9 +10,10 @@ from pymongo.errors import OperationFailure
 from engine.buffer.buffer import Discontinuity, EventBuffer, Marker
 from engine.channel import Channel, pump
 from engine.config.settings import Current
+from engine.source import continuity
 from engine.source import stream as streams
-from engine.source.client import RawClient
-from engine.source.continuity import HISTORY_LOST, Witnesses, check_history
+from engine.source.client import connect_raw
+from engine.source.continuity import HISTORY_LOST, OUT_OF_REACH, Witnesses
 from engine.source.feed import Delivery
 from engine.source.interest import Interest
 from engine.source.lookup import complete
@@ -34,10 +35,9 @@ class _Batch(NamedTuple):
 class OplogFeed:
     """One thread only fetches, so that MongoDB makes a batch while another stores the last."""
 
-    def __init__(
-        self, client: RawClient, monitor: Monitor, buffer: EventBuffer, settings: Current
-    ) -> None:
-        self._client = client
+    def __init__(self, monitor: Monitor, buffer: EventBuffer, settings: Current) -> None:
+        self._openings = streams.Openings()
+        self._client = connect_raw(monitor.uri, self._openings)
         self._monitor = monitor
         self._buffer = buffer
         self._settings = settings
@@ -48,8 +48,7 @@ class OplogFeed:
             yield from self._follow(interest)
         except OperationFailure as error:
             if error.code == HISTORY_LOST:
-                cause = "MongoDB's oplog no longer reaches back to where the stream stopped."
-                raise Discontinuity(cause) from None
+                raise Discontinuity(OUT_OF_REACH) from None
             if error.code in _TOKEN_NOT_FOUND:
                 cause = "MongoDB cannot find the event at which the stream stopped."
                 raise Discontinuity(cause) from None
@@ -62,10 +61,13 @@ class OplogFeed:
         reading = probe(client)
         witnesses = Witnesses(client, interest, buffer.witnesses)
         if marker := buffer.marker:
-            check_history(self._client, interest, buffer, marker, reading)
+            yield from continuity.check_history(self._client, interest, buffer, marker, reading)
+            continuity.check_landmark(client, buffer.landmark, marker)
         else:
             origin = reading.last_majority_write
             marker = Marker(b"", origin, interest.digest, origin, reading.replica_set)
+        if landmark := continuity.find_landmark(client, reading):
+            buffer.set_landmark(landmark)
         yield Delivery([], marker, witnesses.known)
         witnesses.review(0)
         documents = self._with_documents
@@ -86,6 +88,7 @@ class OplogFeed:
         wait = min(max(self._settings().buffer.batch_interval, 0.01), 0.25)
         behind, heard = False, time.monotonic()
         with streams.resume(self._client, interest, marker, wait, documents=documents) as stream:
+            opened = self._openings.count
             while stream.alive:
                 settings = self._settings().buffer
                 size = max(settings.batch_size, streams.BATCH if behind else 0)
@@ -97,6 +100,10 @@ class OplogFeed:
                     room -= len(change.raw)
                     if len(changes) >= size or room <= 0 or time.monotonic() >= deadline:
                         break
+                if self._openings.count != opened:
+                    # The driver has resumed by itself, perhaps on a restored server. So this
+                    # batch is let go, and the stream is opened again after the checks.
+                    return
                 behind = bool(changes) and self._monitor.now() - streams.time_of(changes[-1]) > 0.25
                 if isinstance(token := stream.resume_token, RawBSONDocument):
                     yield _Batch(changes, token, change is None)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bson.raw_bson import RawBSONDocument
+from pymongo import monitoring
 from pymongo.change_stream import ChangeStream
 
 from engine.buffer.buffer import Marker
@@ -25,6 +26,22 @@ class Arrival:
     event: Event
     token: RawBSONDocument
     incomplete: bool = False  # its document still has to be looked up
+
+
+class Openings(monitoring.CommandListener):
+    """Counts the streams that a client opens, and so shows when the driver has resumed one."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    def started(self, event: monitoring.CommandStartedEvent) -> None:
+        self.count += event.command_name == "aggregate"
+
+    def succeeded(self, event: monitoring.CommandSucceededEvent) -> None:
+        pass
+
+    def failed(self, event: monitoring.CommandFailedEvent) -> None:
+        pass
 
 
 def watch(client: RawClient, interest: Interest, pipeline: list[Any], **options: Any) -> Stream:

@@ -43,7 +43,7 @@ class Sync:
                     self._barrier = source.monitor.barrier()
                 except (DeskError, PyMongoError):
                     return Wait(source.reason or "MongoDB does not answer.")
-            if source.progress.through < self._barrier:
+            if not source.progress.following or source.progress.through < self._barrier:
                 return Wait(source.reason or "The change stream is catching up with MongoDB.")
             self._goal, self._behind = workshop.buffer.head, list(workshop.shards)
         waits = {shard: wait for shard in self._behind if (wait := self._check(shard, self._goal))}

@@ -1,7 +1,5 @@
 """Continuity is proven, never assumed."""
 
-import shutil
-
 from tests.support import traffic
 from tests.support.engine import ordered
 from tests.support.mongo import SMALL_OPLOG
@@ -58,26 +56,20 @@ def test_another_deployment_under_the_same_name_is_a_gap(new_server, new_engine)
     engine.stop()
     second = new_server().start()
     second.client.staging.c.insert_many(first.client.app.c.find({"sender": {"$gt": 3}}))
-    # In use before the engine's last position, as far as its stream can tell.
+    # In use before the engine's last position, as far as a user without the oplog can tell.
     engine.configure(source={"uri": second.uri})
-    assert engine.start().sync().ids("c") == []
+    with second.failing("find", errorCode=13, namespace="local.oplog.rs"):
+        assert engine.start().sync().ids("c") == []
     assert "replaced without a change event" in engine.jobs()[0]["cause"]
 
 
-def test_a_restored_backup_is_a_gap(new_server, new_engine, tmp_path):
-    server = new_server().start()
-    source = server.client.app.c
-    traffic.fill(source, 20)
-    server.stop()
-    shutil.copytree(server.folder, tmp_path / "backup")
-    server.start()
-    engine = new_engine(TEMPLATE, uri=server.uri, databases=["app"]).start().sync()
-    source.delete_many({"_id": {"$lt": 5}})
-    server.client.elsewhere.c.insert_one({})  # so that the resume token names no event
-    engine.sync().stop()
-    server.kill()
-    shutil.rmtree(server.folder)
-    shutil.move(tmp_path / "backup", server.folder)
-    server.start()
-    assert_matches(engine.start(), source, ORDER)
-    assert "restored from a backup" in engine.jobs()[0]["cause"]
+def test_dropping_the_database_of_the_last_event_from_the_settings_is_no_gap(mongo, db, new_engine):
+    other = mongo.client[f"{db.name}_other"]
+    traffic.fill(db.c, 20)
+    engine = new_engine(TEMPLATE, databases=[db.name, other.name]).start().sync()
+    traffic.fill(other.c, 1)
+    engine.sync().configure(source={"databases": [db.name]})
+    mongo.client.elsewhere.c.insert_one({})
+    engine.restart().sync()
+    assert_matches(engine.restart(), db.c, ORDER)
+    assert engine.index()["generation"] == 1
