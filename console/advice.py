@@ -51,35 +51,43 @@ def _indexes(status: Status) -> Iterator[Advice]:
     if failed := [each for each in status.indexes if each.status == "failed"]:
         first = failed[0]
         remedy = "rebuild" if first.generation is None else "Indexes"
-        yield Advice("bad", f"{_subject(failed)} failed. {first.reason}", "shards", remedy, first)
+        yield Advice(
+            "bad", f"{_subject(status, failed)} failed. {first.reason}", "shards", remedy, first
+        )
     if wrong := [each for each in status.indexes if each.differences]:
         found = formats.counted(sum(each.differences for each in wrong), "difference")
-        text = f"{_subject(wrong, 'is', 'are')} wrong: a verify found {found}. Verify with repair."
-        yield Advice("bad", text, None, "repair", wrong[0])
+        text = f"{_subject(status, wrong, 'is', 'are')} wrong: a verify found {found}."
+        yield Advice("bad", f"{text} Verify with repair.", None, "repair", wrong[0])
     if lagging := [each for each in status.indexes if each.status == "lagging"]:
         lagging.sort(key=lambda each: -(each.lag_seconds or 0))
         worst = lagging[0]
         at_source = (status.source.lag_seconds or 0) > (worst.lag_seconds or 0) / 2
-        text = f"{_subject(lagging, 'is', 'are')} {formats.duration(worst.lag_seconds)} behind"
+        text = (
+            f"{_subject(status, lagging, 'is', 'are')} {formats.duration(worst.lag_seconds)} behind"
+        )
         if worst.lag_seconds is None:
-            text = f"{_subject(lagging, 'is', 'are')} behind by an unknown time"
+            text = f"{_subject(status, lagging, 'is', 'are')} behind by an unknown time"
         if worst.catch_up_seconds:
             text += f", catching up in about {formats.duration(worst.catch_up_seconds)}"
         reason = worst.reason if worst.reason != status.source.reason else ""
         stage: Stage = "source" if at_source else "shards"
         yield Advice("warn", f"{text}. {reason or ''}".strip(), stage, "Indexes", worst)
     if building := [e for e in status.indexes if e.status == "rebuilding" and not e.serving]:
+        database, name = building[0].database, building[0].name
         reason = building[0].reason if len(building) == 1 else None
-        if any(j.state == "paused" and j.index == building[0].name for j in status.active_jobs):
-            reason = f"The build of {building[0].name} is paused until you resume it."
-        text = f"{_subject(building, 'is', 'are')} being built. {reason or ''}".strip()
+        if any(
+            job.state == "paused" and job.index == name and job.database in (None, database)
+            for job in status.active_jobs
+        ):
+            reason = f"The build of {_name(status, database, name)} is paused until you resume it."
+        text = f"{_subject(status, building, 'is', 'are')} being built. {reason or ''}".strip()
         yield Advice("busy", text, None, "Jobs", building[0])
 
 
 def _publishing(status: Status) -> Iterator[Advice]:
     failing = [e for e in status.indexes if e.publishing and e.publishing.state == "failing"]
     if failing and (figures := failing[0].publishing):
-        text = f"{_subject(failing, 'is', 'are')} not being published. {figures.reason}"
+        text = f"{_subject(status, failing, 'is', 'are')} not being published. {figures.reason}"
         yield Advice("bad", text, "publishing", "persist", failing[0])
 
 
@@ -91,18 +99,16 @@ def _notices(status: Status) -> Iterator[Advice]:
         yield Advice("warn", f"An edit was not applied, and the indexes run as before. {problem}")
     for job in status.active_jobs:
         if job.state == "held":
-            yield notice(
-                f"The rebuild of {job.index} is held. Compare it, then swap or discard it.", "Jobs"
-            )
+            held = f"The rebuild of {_name(status, job.database, job.index)} is held."
+            yield notice(f"{held} Compare it, then swap or discard it.", "Jobs")
     for index in status.indexes:
         if index.warning:
-            yield notice(
-                f"{index.name}: {index.warning}", "rebuild" if index.outdated else "Indexes", index
-            )
+            text = f"{_name(status, index.database, index.name)}: {index.warning}"
+            yield notice(text, "rebuild" if index.outdated else "Indexes", index)
     if dead := [each for each in status.indexes if each.dead_letters]:
         documents = formats.counted(max(each.dead_letters for each in dead), "document")
-        text = f"{_subject(dead, 'leaves', 'leave')} out {documents} that could not be indexed."
-        yield notice(text, "dead letters", dead[0])
+        text = f"{_subject(status, dead, 'leaves', 'leave')} out {documents}"
+        yield notice(f"{text} that could not be indexed.", "dead letters", dead[0])
     if status.source.warning:
         yield notice(status.source.warning, None)
     if status.restart_needed:
@@ -112,7 +118,7 @@ def _notices(status: Status) -> Iterator[Advice]:
         )
     standby = [e for e in status.indexes if e.publishing and e.publishing.state == "standby"]
     if standby and (figures := standby[0].publishing):
-        text = f"{_subject(standby, 'is', 'are')} published elsewhere. {figures.reason}"
+        text = f"{_subject(status, standby, 'is', 'are')} published elsewhere. {figures.reason}"
         yield Advice("quiet", text, alarming=False)
 
 
@@ -125,11 +131,19 @@ def _calm(status: Status) -> Advice:
     text = f"The index is {state}." if count == 1 else f"All {count} indexes are {state}."
     if rebuilding := [each for each in status.indexes if each.status == "rebuilding"]:
         still = "being rebuilt, and keeps answering" if len(rebuilding) == 1 else "being rebuilt"
-        return Advice("busy", f"{text} {_subject(rebuilding, 'is', 'are')} {still}.")
+        return Advice("busy", f"{text} {_subject(status, rebuilding, 'is', 'are')} {still}.")
     return Advice("good", text)
 
 
-def _subject(indexes: list[IndexStatus], one: str = "has", many: str = "have") -> str:
+def _subject(
+    status: Status, indexes: list[IndexStatus], one: str = "has", many: str = "have"
+) -> str:
+    first = _name(status, indexes[0].database, indexes[0].name)
     if len(indexes) == 1:
-        return f"{indexes[0].name} {one}"
-    return f"{indexes[0].name} and {formats.counted(len(indexes) - 1, 'other')} {many}"
+        return f"{first} {one}"
+    return f"{first} and {formats.counted(len(indexes) - 1, 'other')} {many}"
+
+
+def _name(status: Status, database: str | None, index: str | None) -> str:
+    """One template can serve several databases."""
+    return f"{database}.{index}" if database and len(status.databases) > 1 else f"{index}"

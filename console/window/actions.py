@@ -33,6 +33,9 @@ _SPECS = {
     "rebuild": _Spec("Rebuild…", "Ctrl+R", index.RebuildDialog, lambda _: True),
     "replay": _Spec("Replay…", "Ctrl+Shift+R", buffer.ReplayDialog, lambda each: each.generation),
     "verify": _Spec("Verify…", "Ctrl+Shift+V", index.VerifyDialog, lambda each: each.generation),
+    "repair": _Spec(
+        "Repair…", "", partial(index.VerifyDialog, repair=True), lambda each: each.generation
+    ),
     "rollback": _Spec(
         "Roll back…", "Ctrl+Shift+B", index.RollbackDialog, lambda each: each.rollback_to
     ),
@@ -75,7 +78,7 @@ class Actions(QObject):
 
     def button(self, name: str, role: str = "") -> Button:
         action = self.by_name[name]
-        icon = {"full": "persist", "retry": "replay"}.get(name, name)
+        icon = {"full": "persist", "retry": "replay", "repair": "verify"}.get(name, name)
         button = Button(action.text(), action.trigger, icon, role)
         button.setToolTip(action.shortcut().toString())
         button.setEnabled(action.isEnabled())

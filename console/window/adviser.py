@@ -58,8 +58,6 @@ class Adviser(Banner):
     def _label(self, advice: Advice) -> str | None:
         if action := self._actions.by_name.get(advice.remedy or ""):
             return action.text() if self._link.writable else None
-        if advice.remedy == "repair":
-            return "Repair…" if self._link.writable else None
         if advice.remedy == "connection" and not self._link.workspace:
             return None
         return _LABELS.get(advice.remedy or "")
@@ -69,9 +67,6 @@ class Adviser(Banner):
         if remedy in actions.by_name:
             actions.aim_at(advice.index or actions.target)
             actions.open(remedy)
-        elif remedy == "repair":
-            actions.aim_at(advice.index)
-            actions.open("verify", repair=True)
         else:
             page = {"dead letters": "Indexes", "connection": "Connect"}.get(remedy, remedy)
             actions.wanted.emit(page, advice.index)

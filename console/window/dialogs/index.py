@@ -197,3 +197,14 @@ class ApplyDialog(Confirmation):
 
     async def act(self) -> None:
         await self.link.client.save_template(self._request)
+
+
+class DraftDialog(Confirmation):
+    def __init__(self, owner: QWidget, link: Link, index: IndexStatus | None) -> None:
+        title = f"Discard your edit of {index.name}" if index else "Discard your new index"
+        about = "It has not been applied, and the editor holds one draft at a time."
+        super().__init__(owner, link, title, about, "Discard", "danger")
+        self.dismiss.relabel("Keep editing")
+
+    async def act(self) -> None:
+        """The engine has never seen the draft."""

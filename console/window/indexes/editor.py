@@ -3,7 +3,7 @@
 from console import formats
 from console.client import Body
 from console.window.actions import Actions
-from console.window.dialogs.index import ApplyDialog
+from console.window.dialogs.index import ApplyDialog, DraftDialog
 from console.window.indexes.kinds import CAPTIONS, KIND_FORMS, as_name
 from console.window.link import Link
 from console.window.page import Page
@@ -107,10 +107,16 @@ class EditorPage(Page):
         )
 
     def reveal(self, subject: object) -> None:
-        """A draft that was left for another page is taken up again."""
+        """A draft that was left for another page is taken up again, or discarded by choice."""
         index = subject if isinstance(subject, IndexStatus) else None
-        if _named(index) == _named(self._editing) and self._opened not in (None, self.template()):
-            return
+        if self._opened in (None, self.template()):
+            self._begin(index)
+        elif _named(index) != _named(self._editing):
+            dialog = DraftDialog(self, self.link, self._editing)
+            dialog.accepted.connect(lambda: self._begin(index))
+            dialog.open()
+
+    def _begin(self, index: IndexStatus | None) -> None:
         self._editing = index
         self.title.setText(f"Edit {index.name}" if index else "New index")
         databases = self.link.status.databases if self.link.status else []

@@ -40,9 +40,7 @@ class JobDetail(QFrame):
         self._steering = steering = Steering(actions.steer)
         self.pause, self.cancel = steering.pause, steering.cancel
         self.swap = Button("Swap…", lambda: steering.ask("swap"), "swap", "primary")
-        self.repair = Button(
-            "Repair…", lambda: actions.open("verify", repair=True), "verify", "primary"
-        )
+        self.repair = actions.button("repair", "primary")
         self.rollback = actions.button("rollback")
         self.slider = QSlider(Qt.Orientation.Horizontal)
         self.slider.setRange(0, len(_RATES))

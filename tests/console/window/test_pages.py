@@ -121,6 +121,38 @@ def test_a_draft_outlasts_a_visit_to_another_page(db, new_engine, operator):
     assert editor.template()["levels"] == [{"name": "by_sendr", "by": ["sendr"]}]
 
 
+def test_editing_another_index_asks_before_it_drops_a_draft(db, new_engine, operator):
+    traffic.fill(db.c, 20)
+    operator.open(new_engine(ORDERED))
+    actions = operator.desk.operations
+    actions.open("new")
+    editor = operator.desk.page
+    operator.type(editor.name, "mine")
+    actions.aim_at_named("ordered", None)
+    actions.open("edit")
+    operator.click(operator.dialog().dismiss)
+    assert (editor.title.text(), editor.name.get()) == ("New index", "mine")
+    actions.open("edit")
+    operator.confirm(operator.dialog())
+    operator.until(lambda: editor.name.get() == "ordered")
+
+
+def test_the_banner_says_which_database_is_wrong_and_offers_repair(db, new_engine, operator):
+    other = db.client[f"{db.name}_b"]
+    traffic.fill(other.c, 20)
+    engine = new_engine(TERMS, databases=[db.name, other.name], publish=True)
+    operator.open(engine)
+    engine.sync()
+    published = db.client[f"{db.name}_out"]
+    for name in published.list_collection_names(filter={"name": {"$regex": "terms"}}):
+        published[name].delete_one({})
+    engine.run("verify", "terms", database=other.name)
+    operator.until(lambda: operator.advice.startswith(f"{other.name}.terms is wrong"))
+    operator.confirm(operator.dialog(operator.desk.banner.button))
+    operator.until(lambda: "indexes are current" in operator.advice)
+    db.client.drop_database(other)
+
+
 def test_narrowing_a_template_to_one_database_names_what_is_removed(db, new_engine, operator):
     other = db.client[f"{db.name}_b"]
     traffic.fill(other.c, 20)
