@@ -10,7 +10,7 @@ from bson import ObjectId
 from engine import wording
 from engine.config.pattern import compile_pattern
 from engine.contract import extjson
-from engine.contract.jobs import JobView, Preview
+from engine.contract.jobs import DIFFERENCES, JobView, Preview
 from engine.contract.status import IndexStatus, SourceStatus, Status
 
 NOTHING = "–"
@@ -125,7 +125,7 @@ def job_outcome(job: JobView) -> str:
             "Cancelled." if job.type != "rebuild" else "Cancelled; the index is as it was."
         )
     text = _listed(result, _RESULT_LABELS) or "done"
-    if job.type == "verify" and not any(result[name] for name in _DRIFT):
+    if job.type == "verify" and not any(result[name] for name in DIFFERENCES):
         text = f"no differences in {counted(result['checked'], 'document')}"
     if result.get("dryRun"):
         text = "dry run: " + text.replace("deleted", "would delete").replace("freed", "would free")
@@ -236,7 +236,6 @@ def _listed(figures: Mapping[str, Any], labels: Mapping[str, str]) -> str:
     )
 
 
-_DRIFT = ("missing", "stale", "extra", "published")
 _COMPARISON_LABELS = {name: name for name in ("added", "removed", "changed", "same")}
 _RESULT_LABELS = {
     "scanned": "scanned",
@@ -257,4 +256,4 @@ _RESULT_LABELS = {
     "deadLetters": "dead letters",
     "generation": "now generation",
 }
-_ONLY_IF_ANY = {"deadLetters", "failed", "repaired", *_DRIFT}
+_ONLY_IF_ANY = {"deadLetters", "failed", "repaired", *DIFFERENCES}

@@ -10,6 +10,7 @@ from engine.contract.base import Answer
 from engine.validation import Input
 
 JobState = Literal["queued", "running", "paused", "held", "succeeded", "failed", "cancelled"]
+DIFFERENCES = ("missing", "stale", "extra", "published")  # the counts that a verify gives
 FINISHED: tuple[JobState, ...] = ("succeeded", "failed", "cancelled")
 ENGINE = "engine"  # who orders the jobs that nobody asked for
 
@@ -68,7 +69,7 @@ class JobPatch(Input):
 
 def unrepaired(counts: Mapping[str, int]) -> int:
     """Of a verify's counts, the differences that were found and not repaired."""
-    found = sum(counts.get(name, 0) for name in ("missing", "stale", "extra", "published"))
+    found = sum(counts.get(name, 0) for name in DIFFERENCES)
     return found - counts.get("repaired", 0)
 
 

@@ -5,6 +5,8 @@ import threading
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic.alias_generators import to_snake
+
 from engine.contract import extjson
 from engine.contract.jobs import ENGINE, JobView
 from engine.errors import DeskError, Unavailable
@@ -50,7 +52,11 @@ class Entry:
         except Exception as error:
             log.exception("The %s failed.", title)
             return failure(DeskError(redact(repr(error)))), False
-        figures = (f"{name} {value:,}" for name, value in result.items() if type(value) is int)
+        figures = (
+            f"{to_snake(name).replace('_', ' ')} {value:,}"
+            for name, value in result.items()
+            if type(value) is int
+        )
         log.info("Finished the %s: %s.", title, ", ".join(figures))
         for note in result.get("notes", ()):
             log.warning("%s", note)

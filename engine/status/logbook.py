@@ -48,8 +48,9 @@ class Logbook(logging.Handler):
 
     def _recall(self, file: Path) -> None:
         """Why an engine stopped is in the lines from before this start."""
-        with suppress(OSError, ValueError):
-            tail = file.read_bytes()[-200_000:].decode(errors="replace")
+        with suppress(OSError, ValueError), file.open("rb") as earlier:
+            earlier.seek(max(0, file.stat().st_size - 200_000))
+            tail = earlier.read().decode(errors="replace")
             for time, level, message in _LINE.findall(tail)[-_RECALLED:]:
                 self._add(datetime.fromisoformat(time).astimezone(UTC), level, message)
 
