@@ -12,7 +12,7 @@ from pydantic import SecretStr
 from pymongo.errors import OperationFailure, PyMongoError
 
 from engine.source.catalog import Listed, list_all
-from engine.source.client import Client, as_number, as_timestamp
+from engine.source.client import Client, as_number
 from engine.source.diagnosis import Refused, Unreachable, explain, standalone
 from engine.worker import Worker
 
@@ -60,20 +60,13 @@ def probe(client: Client) -> Reading:
     )
 
 
-def oplog_entry(client: Client, since: int = 0) -> int | None:
-    """The cluster time of the oldest entry from then on. None if there is none that we may read."""
-    wanted = {"ts": {"$gte": as_timestamp(since)}} if since else {}
-    try:
-        first = client.local["oplog.rs"].find_one(wanted, {"ts": 1}, sort=[("$natural", 1)])
-    except OperationFailure:
-        return None
-    return as_number(first["ts"]) if first else None
-
-
 def oplog_start(client: Client) -> float | None:
     """The time of the oldest oplog entry, or None if this user may not read the oplog."""
-    first = oplog_entry(client)
-    return float(first >> 32) if first else None
+    try:
+        first = client.local["oplog.rs"].find_one({}, {"ts": 1}, sort=[("$natural", 1)])
+    except OperationFailure:
+        return None
+    return float(first["ts"].time) if first else None
 
 
 def oplog_fill(client: Client) -> float | None:

@@ -10,15 +10,16 @@ from pymongo.errors import OperationFailure
 from engine.buffer.buffer import Discontinuity, EventBuffer, Marker
 from engine.channel import Channel, pump
 from engine.config.settings import Current
-from engine.source import continuity
 from engine.source import stream as streams
 from engine.source.client import connect_raw
-from engine.source.continuity import HISTORY_LOST, OUT_OF_REACH, Witnesses
+from engine.source.continuity import HISTORY_LOST, check_history, check_landmark, find_landmark
+from engine.source.diagnosis import Unreachable
 from engine.source.feed import Delivery
 from engine.source.interest import Interest
 from engine.source.lookup import complete
 from engine.source.monitor import Monitor, probe
 from engine.source.stream import Arrival
+from engine.source.witnesses import Witnesses
 
 _TOKEN_NOT_FOUND = (260, 280)
 _TOO_LARGE = 10334
@@ -48,7 +49,8 @@ class OplogFeed:
             yield from self._follow(interest)
         except OperationFailure as error:
             if error.code == HISTORY_LOST:
-                raise Discontinuity(OUT_OF_REACH) from None
+                cause = "MongoDB's oplog no longer reaches back to where the stream stopped."
+                raise Discontinuity(cause) from None
             if error.code in _TOKEN_NOT_FOUND:
                 cause = "MongoDB cannot find the event at which the stream stopped."
                 raise Discontinuity(cause) from None
@@ -61,12 +63,12 @@ class OplogFeed:
         reading = probe(client)
         witnesses = Witnesses(client, interest, buffer.witnesses)
         if marker := buffer.marker:
-            yield from continuity.check_history(self._client, interest, buffer, marker, reading)
-            continuity.check_landmark(client, buffer.landmark, marker)
+            yield from check_history(self._client, interest, buffer, marker, reading)
+            check_landmark(client, buffer)
         else:
             origin = reading.last_majority_write
             marker = Marker(b"", origin, interest.digest, origin, reading.replica_set)
-        if landmark := continuity.find_landmark(client, reading):
+        if landmark := find_landmark(client, reading):
             buffer.set_landmark(landmark)
         yield Delivery([], marker, witnesses.known)
         witnesses.review(0)
@@ -88,7 +90,7 @@ class OplogFeed:
         wait = min(max(self._settings().buffer.batch_interval, 0.01), 0.25)
         behind, heard = False, time.monotonic()
         with streams.resume(self._client, interest, marker, wait, documents=documents) as stream:
-            opened = self._openings.count
+            opened, worked = self._openings.count, False
             while stream.alive:
                 settings = self._settings().buffer
                 size = max(settings.batch_size, streams.BATCH if behind else 0)
@@ -103,7 +105,13 @@ class OplogFeed:
                 if self._openings.count != opened:
                     # The driver has resumed by itself, perhaps on a restored server. So this
                     # batch is let go, and the stream is opened again after the checks.
-                    return
+                    if worked:
+                        return
+                    raise Unreachable(
+                        "MongoDB breaks the change stream off as soon as it is opened.",
+                        "If that lasts, the server's log says why.",
+                    )
+                worked = True
                 behind = bool(changes) and self._monitor.now() - streams.time_of(changes[-1]) > 0.25
                 if isinstance(token := stream.resume_token, RawBSONDocument):
                     yield _Batch(changes, token, change is None)

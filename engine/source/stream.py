@@ -1,5 +1,6 @@
 """Opens the change stream and turns what it sends into buffer events."""
 
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -28,11 +29,10 @@ class Arrival:
     incomplete: bool = False  # its document still has to be looked up
 
 
-class Openings(monitoring.CommandListener):
-    """Counts the streams that a client opens, and so shows when the driver has resumed one."""
+class Openings(threading.local, monitoring.CommandListener):
+    """Counts the streams that this thread opens, and so shows when the driver has resumed one."""
 
-    def __init__(self) -> None:
-        self.count = 0
+    count = 0
 
     def started(self, event: monitoring.CommandStartedEvent) -> None:
         self.count += event.command_name == "aggregate"

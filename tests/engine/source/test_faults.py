@@ -168,10 +168,27 @@ def test_writes_that_fail_are_reported_and_made_up_for(db, new_engine):
     pid, unlimited = engine.process.pid, resource.RLIM_INFINITY
     with traffic.traffic(db.c):
         resource.prlimit(pid, resource.RLIMIT_FSIZE, (20_000, unlimited))
-        eventually(lambda: "failed" in [each["status"] for each in engine.status()["indexes"]])
-        assert "File too large" in str(engine.status())
+        eventually(
+            lambda: any(
+                each["status"] == "failed" and "File too large" in each["reason"]
+                for each in engine.status()["indexes"]
+            )
+        )
         resource.prlimit(pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
         eventually(lambda: {each["status"] for each in engine.status()["indexes"]} == {"healthy"})
     assert_exact(engine, db)
     assert_exact(engine.restart(), db)
     assert {each["generation"] for each in engine.status()["indexes"]} == {1}
+
+
+def test_a_stream_that_keeps_breaking_off_is_reported(new_server, new_engine):
+    server = new_server().start()
+    db = server.client.app
+    traffic.fill(db.c, 20)
+    engine = new_engine(ORDERED, uri=server.uri, databases=["app"]).start().sync()
+    with server.failing("getMore", errorCode=43):
+        eventually(lambda: "breaks the change stream off" in engine.log())
+        db.c.delete_one({})
+        assert engine.status()["source"]["state"] == "disconnected"
+    assert_exact(engine, db)
+    assert engine.index()["generation"] == 1

@@ -103,7 +103,9 @@ def test_a_restore_is_a_gap_even_if_no_event_was_buffered(server, new_engine):
     put_the_clock_forward(server, 20)
     engine = build_after_the_backup(server, new_engine)
     restore(server)
-    assert_rebuilt(server, engine.start(), "lacks an entry")
+    passing = {"mode": {"times": 4}, "errorCode": 136, "namespace": "local.oplog.rs"}
+    with server.failing("find", **passing):  # an oplog that cannot be read just now proves nothing
+        assert_rebuilt(server, engine.start(), "lacks an entry")
 
 
 def test_a_restore_into_a_new_replica_set_is_a_gap(server, new_engine):
@@ -117,4 +119,4 @@ def test_a_restore_into_a_new_replica_set_is_a_gap(server, new_engine):
         alone.stop()
     (server.folder / "initiated").unlink()
     server.start()
-    assert_rebuilt(server, engine.start(), "no longer reaches back")
+    assert_rebuilt(server, engine.start(), "lacks an entry")
