@@ -22,7 +22,7 @@ from engine.shards.documents import Documents, Draft, as_of, key_of, ledger_for
 from engine.shards.state import STATE_KEY, State
 from engine.storage.memory import MemoryTable
 from engine.storage.rocks import RocksTable, write_files
-from engine.storage.table import Damaged, Table, TableClosed
+from engine.storage.table import Damaged, StorageError, Table, TableClosed
 
 BATCH = 4000  # events that are applied at a time
 
@@ -82,10 +82,7 @@ class Generation:
             raise Damaged(f"The folder {folder} is missing.")
         table = RocksTable(folder, create=False)
         try:
-            packed = table.get(STATE_KEY)
-            if packed is None:
-                raise Damaged(f"The files in {folder} are incomplete.")
-            state = State.unpack(packed, f"The index in {folder}")
+            state = _stored_state(table, folder)
             template = KINDS[state.template["kind"]].template.model_validate(state.template)
             definition = Definition(database, template)
             buffer.require(definition.need, state.coverage)
@@ -225,6 +222,9 @@ class Generation:
                     self.table.write({STATE_KEY: state.pack()}, sync=True)
                 except TableClosed:
                     return self._buffer.head
+                except StorageError:  # on a full disk, a cleanup must still free what it can
+                    self.table.sync()
+                    return _stored_state(self.table, self.folder).position
                 self._secured = state
             return state.position
 
@@ -285,3 +285,10 @@ class Generation:
 
 def _stored(definition: Definition) -> dict[str, Any]:
     return {"kind": definition.template.kind} | definition.template.as_written()
+
+
+def _stored_state(table: Table, folder: Path) -> State:
+    packed = table.get(STATE_KEY)
+    if packed is None:
+        raise Damaged(f"The files in {folder} are incomplete.")
+    return State.unpack(packed, f"The index in {folder}")

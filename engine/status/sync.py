@@ -13,6 +13,7 @@ from engine.publish.publisher import Round
 from engine.publish.rows import Rows
 from engine.shards.generation import Generation
 from engine.shards.shard import Shard
+from engine.storage.table import StorageError
 
 _ASK_AGAIN_AFTER = 0.25
 
@@ -35,7 +36,8 @@ class Sync:
         workshop, source = self._workshop, self._workshop.source
         if self._goal is None:
             if source.state == "failed":
-                return Wait(source.reason or "", hopeless=not source.puller.no_room)
+                retried = source.puller.no_room or isinstance(source.puller.problem, StorageError)
+                return Wait(source.reason or "", hopeless=not retried)
             if not self._barrier:
                 workshop.configuration.catch_up()
                 try:

@@ -50,6 +50,9 @@ class MemoryTable(Table):
                 else:
                     rows[key] = value
 
+    def sync(self) -> None:
+        pass
+
     def snapshot(self, folder: Path) -> Table:
         copy = MemoryTable()
         with self.lock:

@@ -1,5 +1,6 @@
 """A table in RocksDB."""
 
+import os
 import re
 import secrets
 from bisect import bisect_left
@@ -156,6 +157,13 @@ class RocksTable(Table):
         options.set_move_files(True)
         with self._changing() as db:
             db.ingest_external_file(list(map(str, files)), options)
+
+    def sync(self) -> None:
+        """Done on its log files, since after a failed write RocksDB refuses this too."""
+        with self._using():
+            for log in self._path.glob("*.log"):
+                with suppress(FileNotFoundError), log.open("r+b") as file:  # or it is flushed
+                    os.fsync(file.fileno())
 
     @contextmanager
     def _changing(self) -> Iterator[Rdict]:

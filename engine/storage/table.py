@@ -62,6 +62,10 @@ class Table(ABC):
         """Delete the range `clear`, then apply `writes`. With `sync`, it survives a power cut."""
 
     @abstractmethod
+    def sync(self) -> None:
+        """Make every write that has succeeded survive a power cut. It needs no room on the disk."""
+
+    @abstractmethod
     def snapshot(self, folder: Path) -> "Table":
         """The table as it is now, in a new folder if it needs one. The caller closes it."""
 
