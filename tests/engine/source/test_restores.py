@@ -62,6 +62,14 @@ def assert_rebuilt(server, engine, cause="lacks the last buffered event"):
     assert any(cause in job["cause"] for job in engine.jobs())
 
 
+def test_a_restored_backup_is_a_gap(server, engine):
+    leave_the_backup_behind(server, engine)
+    engine.stop()
+    restore(server)
+    assert_matches(engine.start(), server.client.app.c, ORDER)
+    assert "restored from a backup" in engine.jobs()[0]["cause"]
+
+
 def test_a_restore_is_a_gap_even_if_the_templates_changed_meanwhile(server, engine):
     leave_the_backup_behind(server, engine)
     engine.stop()
