@@ -40,7 +40,7 @@ class Dispatcher:
         call = Call(await read_body(request), values, _who(request), operator, request)
         if inspect.iscoroutinefunction(route.handler):
             answer = await route.handler(call)
-        else:
+        elif (answer := route.at_once(call)) is None:
             loop = asyncio.get_running_loop()
             answer = await loop.run_in_executor(self._pools[route.slow], self._run, route, call)
         return answer if isinstance(answer, web.StreamResponse) else respond(answer)

@@ -58,6 +58,8 @@ class Route(NamedTuple):
     requests: tuple[type[BaseModel], ...] = ()  # its body is any one of these
     query: tuple[Parameter, ...] = ()
     slow: bool = False  # may hang on MongoDB, so the operator's controls must not wait behind it
+    # Tried first, on the event loop, so it must never wait. None leaves the call to the handler.
+    at_once: Callable[[Call], Any] = lambda _: None
 
 
 async def read_body(request: web.Request) -> dict[str, Any]:

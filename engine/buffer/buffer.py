@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from engine.buffer.events import END_OF_EVENTS, ORIGIN, Event, Position
 from engine.buffer.pins import Pins
+from engine.buffer.recent import RecentEvents
 from engine.common.errors import DeskError, Unavailable, require_format
 from engine.concurrency.checks import OwnerThread
 from engine.concurrency.locks import Rank
@@ -19,6 +20,7 @@ from engine.system.failpoints import failpoint
 log = logging.getLogger(__name__)
 
 FORMAT = 1
+_READ_BYTES = 16 << 20
 
 _FORMAT = b"~format"
 _ENDS = b"~ends"
@@ -67,6 +69,7 @@ class EventBuffer:
         self.pins = Pins()
         self.listeners: list[Callable[[], None]] = []
         self._cause = _LOST
+        self._recent = RecentEvents()
         self._appender = OwnerThread("Appending to the buffer")
         try:
             self._open(path)
@@ -134,12 +137,14 @@ class EventBuffer:
         number, key, offset = self.head
         database = self.head_database
         writes: Writes = {_RESUME_POINT: pack(resume_point)}
+        stored = []
         for event in events:
             if event.key > key:
                 key, database = event.key, event.database
                 event.number = number = number + 1
                 event.offset = offset = offset + len(key) + len(event.id) + len(event.body)
                 writes[key] = event.pack()
+                stored.append(event)
         if collection_uuids is not None:
             writes[_COLLECTION_UUIDS] = pack(collection_uuids)
         head = Position(number, key, offset)
@@ -151,6 +156,7 @@ class EventBuffer:
             self._table.write(writes, sync=grew)
             failpoint("buffer.after_append")
             self.head, self.head_database, self.resume_point = head, database, resume_point
+            self._recent.add(stored)
             if collection_uuids is not None:
                 self.collection_uuids = dict(collection_uuids)
         if grew:
@@ -167,7 +173,11 @@ class EventBuffer:
             wanted = min(limit, (until or self.head).number - after.number)
             if wanted <= 0:
                 return []
-            rows = self._table.scan(after.key + b"\0", END_OF_EVENTS, wanted)
+            if after.number >= self.tail.number and (
+                recent := self._recent.after(after.number, wanted)
+            ):
+                return recent
+            rows = self._table.scan(after.key + b"\0", END_OF_EVENTS, wanted, max_bytes=_READ_BYTES)
         events = [Event.unpack(*row) for row in rows]
         if not events or events[-1].number != after.number + len(events):
             raise Discontinuity("The buffer no longer holds the events that come next.")
@@ -262,6 +272,7 @@ class EventBuffer:
             self.coverage, self.resume_point, self.collection_uuids = coverage, None, {}
             self.tail = self.head = end
             self.landmark = 0
+            self._recent = RecentEvents()
         self._cause = cause
         self._table.reclaim(b"", END_OF_EVENTS)
         self._notify()

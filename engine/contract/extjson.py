@@ -60,7 +60,7 @@ def require_shallow(value: object, room: int = MAX_DEPTH) -> None:
 def plain(value: object) -> Any:
     """The value in JSON's own types."""
     if isinstance(value, ObjectId):  # by far the most common, and the library is slow to get to it
-        return {"$oid": str(value)}
+        return {"$oid": value.binary.hex()}
     if value is None or type(value) in (str, int, bool):
         return value
     if isinstance(value, dict):

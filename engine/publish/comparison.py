@@ -75,7 +75,7 @@ class Comparison:
         with self._publisher.exclusive:
             self._require_same_publication()
             for portion in portions(self._rows.whole(keys)):
-                # Read after the rows: marks only grow now, so a row that changed since has one.
+                # Read after the rows: nothing is published now, so one that changed since has one.
                 dirty = marks.read(self._rows.generation.table, [row.group for row in portion])
                 output = portion[0].group[0]
                 published = self._fetch(self._rows.names[output], [row.id for row in portion])

@@ -13,6 +13,7 @@ from engine.common.errors import DeskError, Reason
 from engine.concurrency.channel import Channel, pump
 from engine.concurrency.locks import Rank, ranked_lock
 from engine.kinds.base import Patch
+from engine.publish.confirmations import Confirmations
 from engine.publish.fence import Fence
 from engine.publish.leases import Leases
 from engine.publish.rows import Row, Rows, portions
@@ -203,13 +204,16 @@ class Publisher:
         """
         started = time.time()
         dirty, many = rows.dirty(output), rows.owed() > _WORTH_READING_AHEAD
-        for portion in self._portions(_read_ahead(dirty) if many else dirty):
-            yield from self._write(round_, rows, portion)
+        with Confirmations(rows, beside=many) as confirmations:
+            for portion in self._portions(_read_ahead(dirty) if many else dirty):
+                yield from self._write(round_, confirmations, portion)
         rows.age(output, min(started, round_.oldest_failed))
 
-    def _write(self, round_: FlushRound, rows: Rows, portion: list[Row]) -> Slices:
+    def _write(
+        self, round_: FlushRound, confirmations: Confirmations, portion: list[Row]
+    ) -> Slices:
         """Write a portion and clear its marks. Rows that MongoDB refuses stay dirty."""
-        output = portion[0].group[0]
+        rows, output = confirmations.rows, portion[0].group[0]
         name, arrays = rows.names[output], rows.store.outputs[output].arrays
         yield from self._await_turn()
         rows.generation.sync()  # no power cut may leave published rows ahead of their marks
@@ -220,11 +224,11 @@ class Publisher:
         except RowRefused as refusal:
             yield True
             if middle := len(portion) // 2:  # one refusal undoes the whole transaction
-                yield from self._write(round_, rows, portion[:middle])
-                yield from self._write(round_, rows, portion[middle:])
+                yield from self._write(round_, confirmations, portion[:middle])
+                yield from self._write(round_, confirmations, portion[middle:])
                 return
             if isinstance(portion[0].content, Patch):  # the whole row may yet be taken
-                yield from self._write_whole(round_, rows, portion)
+                yield from self._write_whole(round_, confirmations, portion)
                 return
             round_.failed += 1
             round_.oldest_failed = min(round_.oldest_failed, portion[0].since)
@@ -237,14 +241,17 @@ class Publisher:
             self._in_doubt = True
             raise
         left = {row.key for row in unexpected}
-        rows.confirm(row for row in portion if row.key not in left)
+        confirmations.add([row for row in portion if row.key not in left] if left else portion)
         round_.written += len(portion) - len(left)
         yield True
-        yield from self._write_whole(round_, rows, unexpected)
+        yield from self._write_whole(round_, confirmations, unexpected)
 
-    def _write_whole(self, round_: FlushRound, rows: Rows, patches: list[Row]) -> Slices:
-        for portion in self._portions(rows.filled(row.holding(None) for row in patches)):
-            yield from self._write(round_, rows, portion)
+    def _write_whole(
+        self, round_: FlushRound, confirmations: Confirmations, patches: list[Row]
+    ) -> Slices:
+        whole = confirmations.rows.filled(row.holding(None) for row in patches)
+        for portion in self._portions(whole):
+            yield from self._write(round_, confirmations, portion)
 
     def _portions(self, rows: Iterable[Row]) -> Iterator[list[Row]]:
         return portions(rows, self._throttle.portion_bytes)

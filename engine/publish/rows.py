@@ -5,10 +5,14 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import islice
 from typing import cast
 
+from bson.raw_bson import RawBSONDocument
+
 from engine.kinds.base import Batch, Patch, Published, RowKey, member_bytes
+from engine.publish import updates
 from engine.publish.schedule import due_outputs
 from engine.shards import marks, patches
 from engine.shards.generation import Generation
+from engine.source.client import RAW
 from engine.values import raw
 from engine.values.raw import Value
 
@@ -36,6 +40,15 @@ class Row:
         self.content = content  # the whole document, a change to it, or None to delete it
         self.version = version  # of its dirty mark; the content is no older
         self.since = since  # when its group became dirty
+        self._statement: RawBSONDocument | None = None
+
+    def statement(self) -> RawBSONDocument | None:
+        """What replaces or deletes it, made once. A patch has none until its row has been read."""
+        if self._statement is None and not isinstance(self.content, Patch):
+            whole = self.content
+            made = updates.replacing(self.id, whole) if whole else updates.deleting(self.id)
+            self._statement = RawBSONDocument(made, RAW)
+        return self._statement
 
     def holding(self, content: bytes | None) -> "Row":
         return Row(self.group, self.part, self.id, content, self.version, self.since)
@@ -166,7 +179,9 @@ class Rows:
 
     def dirty(self, output: int) -> Iterator[Row]:
         """An output collection's marked rows, each as a patch if its changes are on record."""
-        return self.filled(self._marked(output))
+        for row in self.filled(self._marked(output)):
+            row.statement()  # by the thread that reads ahead, if there is one
+            yield row
 
     def _marked(self, output: int) -> Iterator[Row]:
         table = self.generation.table
@@ -174,8 +189,9 @@ class Rows:
         while some := list(islice(marked, _ROWS_AT_ONCE)):
             keys = [(mark.group, part) for mark in some for part in mark.versions]
             records = patches.read(table, keys)
-            for group, since, _, versions in some:
-                for part, version in versions.items():
+            for mark in some:
+                group, since = mark.group, mark.since
+                for part, version in mark.versions.items():
                     record = records.get((group, part))
                     if record and record.fits(since, version):
                         yield self._row((group, part), record.patch, record.version, since)

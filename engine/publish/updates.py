@@ -1,4 +1,4 @@
-"""Turns a patch into the MongoDB update that sends, and logs, only what changes.
+"""Turns rows and patches into raw MongoDB statements that send, and log, only what changes.
 
 The oplog holds an update as the array slots that differ. So no member ever shifts: a new one takes
 the place of one that left, or goes at the end, and the last members move into any other holes.
@@ -6,25 +6,17 @@ A row's arrays change in one update, so a reader never sees them out of step.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 from bson.raw_bson import RawBSONDocument
-from pymongo import ReplaceOne, UpdateOne
 
 from engine.kinds.base import Patch
 from engine.source.client import RAW
 from engine.values import raw, sortkey
 from engine.values.raw import Value
 
-_WORTH_COMPARING = 4096  # bytes
-
-Update = RawBSONDocument | list[dict[str, Any]]
-
-
-class _WholeRow(RawBSONDocument):
-    def __bool__(self) -> bool:
-        """The driver asks this of a replacement, and the usual answer decodes every member."""
-        return True
+_WORTH_COMPARING: Final = 4096  # bytes
+_TRUE: Final = raw.from_python(True)
 
 
 class Splice(NamedTuple):
@@ -41,11 +33,11 @@ def locating(arrays: Sequence[str], patches: Mapping[Value, Patch]) -> list[dict
     A slot is -1 for a member that is absent. Rows whose arrays are malformed are left out.
     """
     ids = raw.array_of(patches)
-    members = raw.array_of(raw.array_of(patch.members) for patch in patches.values())
+    members = raw.array_of([raw.array_of(patch.members) for patch in patches.values()])
     first = f"${arrays[0]}"
     sizes = [{"$cond": [{"$isArray": f"${name}"}, {"$size": f"${name}"}, -1]} for name in arrays]
     own = {"$arrayElemAt": [_literal(members), "$$at"]}
-    sizes_if_new = raw.array_of(raw.int32_of(_size_if_new(patch)) for patch in patches.values())
+    sizes_if_new = raw.array_of([raw.int32_of(_size_if_new(patch)) for patch in patches.values()])
     all_new = {"$eq": [{"$size": first}, {"$arrayElemAt": [_literal(sizes_if_new), "$$at"]}]}
     slots = [
         {"$map": {"input": own, "in": each}} for each in (-1, {"$indexOfArray": [first, "$$this"]})
@@ -94,52 +86,74 @@ def splice(patch: Patch, size: int, slots: Sequence[int]) -> Splice | None:
     return Splice(patch.size, written, moved)
 
 
-def update_for(arrays: Sequence[str], patch: Patch, size: int, change: Splice) -> Update | None:
-    """The update of a row that has `size` members now. None if it has nothing to change."""
+def patching(
+    arrays: Sequence[str], id_: Value, patch: Patch, size: int, change: Splice
+) -> bytes | None:
+    """The update statement for a row that has `size` members now. None if nothing changes."""
     amounts = {slot: raw.from_python(patch.members[each]) for slot, each in change.written.items()}
     columns = dict(zip(arrays, (change.written, amounts), strict=False))
     if change.size < size:  # `$pop` and `$pull` log the whole array; a pipeline logs its difference
-        return [{"$set": {name: _spliced(name, own, change) for name, own in columns.items()}}]
-    slots = [
-        (f"{name}.{slot}".encode(), value)
-        for name, own in columns.items()
-        for slot, value in own.items()
-    ]
-    return _operator("$set", raw.object_of(slots)) if slots else None
+        spliced = [(name.encode(), _spliced(name, own, change)) for name, own in columns.items()]
+        update = raw.array_of([_one(b"$set", raw.object_of(spliced))])
+    elif change.written:
+        slots = [
+            (f"{name}.{slot}".encode(), value)
+            for name, own in columns.items()
+            for slot, value in own.items()
+        ]
+        update = _one(b"$set", raw.object_of(slots))
+    else:
+        return None
+    return raw.document([(b"q", _by_id(id_)), (b"u", update)])
 
 
-def replacing(id_: Value, document: bytes) -> UpdateOne | ReplaceOne[Any]:
-    """A plain replacement puts the whole row in the oplog. A pipeline logs only what differs.
+def replacing(id_: Value, document: bytes) -> bytes:
+    """The update statement for a whole row.
 
-    But MongoDB is slow to compare long arrays, and a long row goes whole only if much has changed.
+    A plain replacement puts all of it in the oplog, and a pipeline only what differs. But MongoDB
+    is slow to compare long arrays, and a long row goes whole only if much has changed.
     """
-    row = _WholeRow(document, RAW)
-    if len(document) > _WORTH_COMPARING:
-        return ReplaceOne(by_id(id_), row, upsert=True)
-    return UpdateOne(by_id(id_), [{"$replaceWith": {"$literal": row}}], upsert=True)
+    update = b"\x03" + document
+    if len(document) <= _WORTH_COMPARING:
+        update = raw.array_of([_one(b"$replaceWith", _one(b"$literal", update))])
+    return raw.document([(b"q", _by_id(id_)), (b"u", update), (b"upsert", _TRUE)])
 
 
-def by_id(id_: Value) -> RawBSONDocument:
+def deleting(id_: Value) -> bytes:
+    return raw.document([(b"q", _by_id(id_)), (b"limit", raw.int32_of(1))])
+
+
+def _by_id(id_: Value) -> Value:
     """A filter for one row. With `$eq` MongoDB plans the query, which doubles a write's cost.
 
     So it is left out for `_id`s of our own form, which cannot be taken for a pattern or operator.
     """
-    ours = id_[0] == raw.OBJECT and id_.startswith(b"publication\0", 6)
-    return _operator("_id", id_ if ours else raw.object_of([(b"$eq", id_)]))
+    ours = id_[0] == raw.OBJECT and id_[6:18] == b"publication\0"
+    return _one(b"_id", id_ if ours else _one(b"$eq", id_))
 
 
-def _spliced(name: str, values: Mapping[int, Value], change: Splice) -> dict[str, Any]:
-    pieces: list[Any] = []
+def _spliced(name: str, values: Mapping[int, Value], change: Splice) -> Value:
+    array = raw.string_of(f"${name}".encode())
+    pieces = []
     start = 0
-    for slot in [*sorted(values.keys() | change.moved.keys()), change.size]:
+    for slot in [*sorted({*values, *change.moved}), change.size]:
         if slot > start:
-            pieces.append({"$slice": [f"${name}", start, slot - start]})
+            pieces.append(_slice(array, start, slot - start))
         if slot in values:
-            pieces.append(_literal(raw.array_of([values[slot]])))
+            pieces.append(_one(b"$literal", raw.array_of([values[slot]])))
         elif slot in change.moved:
-            pieces.append({"$slice": [f"${name}", change.moved[slot], 1]})
+            pieces.append(_slice(array, change.moved[slot], 1))
         start = slot + 1
-    return {"$concatArrays": pieces}
+    return _one(b"$concatArrays", raw.array_of(pieces))
+
+
+def _slice(array: Value, start: int, count: int) -> Value:
+    return _one(b"$slice", raw.array_of([array, raw.int32_of(start), raw.int32_of(count)]))
+
+
+def _one(name: bytes, value: Value) -> Value:
+    """An object with one field."""
+    return raw.object_of([(name, value)])
 
 
 def _literal(value: Value) -> RawBSONDocument:

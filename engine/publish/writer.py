@@ -1,34 +1,57 @@
 """Sends rows to the publish database, and counts what that costs."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
 
-import bson
 from bson.raw_bson import RawBSONDocument
-from pymongo import DeleteOne, ReplaceOne, UpdateOne
 from pymongo.client_session import ClientSession
 from pymongo.collection import Collection
-from pymongo.errors import BulkWriteError
+from pymongo.errors import BulkWriteError, WriteConcernError
 
 from engine.kinds.base import Patch
 from engine.publish import updates
 from engine.publish.fence import Fence
 from engine.publish.footprint import INSERT_BYTES, STATEMENT_BYTES, TRANSACTION_BYTES, Footprint
 from engine.publish.rows import Row
-from engine.publish.target import PublishFailed, Target
+from engine.publish.target import MAX_ROW_BYTES, PublishFailed, Target
 from engine.source.client import RAW, as_number
 from engine.system.failpoints import failpoint
 from engine.values import raw
+from engine.values.raw import Fields
 
 
 class RowRefused(PublishFailed):
     """MongoDB has refused a row for what it holds. The message is MongoDB's cause."""
 
 
-class _Statement(NamedTuple):
-    request: UpdateOne | ReplaceOne[Any] | DeleteOne | None  # None if the row is as it should be
-    sent: int
-    logged: int
+class _Statements:
+    """What a list of rows comes to."""
+
+    def __init__(self) -> None:
+        self.updates: list[RawBSONDocument] = []
+        self.deletes: list[RawBSONDocument] = []
+        self.unexpected: list[Row] = []  # patches whose rows are not as expected
+        self.asked = 0  # bytes sent to find where the members of patches stand
+        self.logged = 0  # about the bytes of oplog, without each statement's overhead
+
+    def add_whole(self, row: Row, statement: RawBSONDocument) -> None:
+        (self.updates if row.content else self.deletes).append(statement)
+        self.logged += row.size
+
+    def add_patch(self, arrays: Sequence[str], row: Row, found: Fields | None) -> None:
+        """`found` is what `updates.locating` gave for the row."""
+        patch = row.content
+        assert isinstance(patch, Patch)
+        size = raw.to_python(found[b"size"]) if found else 0
+        change = updates.splice(patch, size, raw.to_python(found[b"slots"])) if found else None
+        if change is None:
+            self.unexpected.append(row)
+            return
+        self.asked += 2 * len(row.id) + sum(map(len, patch.members))
+        if statement := updates.patching(arrays, row.id, patch, size, change):
+            self.updates.append(RawBSONDocument(statement, RAW))
+            slot = len(next(iter(patch.members))) + 10 * len(arrays)
+            changed = len(change.written) + len(change.moved)
+            self.logged += len(row.id) + slot * changed + 16 * len(arrays)
 
 
 class RowWriter:
@@ -61,16 +84,12 @@ class RowWriter:
         overhead = STATEMENT_BYTES + len(collection.full_name)
 
         def writes(session: ClientSession | None) -> tuple[list[Row], int, ClientSession | None]:
-            statements = _statements(collection, arrays, rows, session)
-            made = [each for each in statements if each]
-            self._footprint.add(sum(each.sent for each in made), 0)
-            requests = [each.request for each in made if each.request]
-            if requests:  # updates first, since the driver sends each run of one type by itself
-                requests.sort(key=lambda request: isinstance(request, DeleteOne))
-                collection.bulk_write(requests, session=session)
-            logged = TRANSACTION_BYTES + overhead * len(requests) + sum(s.logged for s in made)
-            unexpected = [row for row, each in zip(rows, statements, strict=True) if not each]
-            return unexpected, logged, session
+            made = _statements(collection, arrays, rows, session)
+            every = made.updates + made.deletes
+            self._footprint.add(made.asked + sum(len(each.raw) for each in every), 0)
+            _send(collection, "update", made.updates, session)
+            _send(collection, "delete", made.deletes, session)
+            return made.unexpected, TRANSACTION_BYTES + overhead * len(every) + made.logged, session
 
         with self._target.asking():
             try:
@@ -91,39 +110,51 @@ def _statements(
     arrays: Sequence[str],
     rows: Sequence[Row],
     session: ClientSession | None,
-) -> list[_Statement | None]:
+) -> _Statements:
     patches = {row.id: row.content for row in rows if isinstance(row.content, Patch)}
     located = {}
     if patches:
         stages = updates.locating(arrays, patches)
         for found in collection.aggregate(stages, session=session, batchSize=len(patches) + 1):
-            located[raw.fields(bytes(found.raw))[b"_id"]] = found
-    statements: list[_Statement | None] = []
+            fields = raw.fields(bytes(found.raw))
+            located[fields[b"_id"]] = fields
+    made = _Statements()
     for row in rows:
-        id_, content = row.id, row.content
-        if isinstance(content, Patch):
-            statements.append(_patching(arrays, id_, content, located.get(id_)))
-        elif content:
-            request = updates.replacing(id_, content)
-            statements.append(_Statement(request, len(id_) + len(content), len(content)))
+        if (statement := row.statement()) is None:
+            made.add_patch(arrays, row, located.get(row.id))
         else:
-            statements.append(_Statement(DeleteOne(updates.by_id(id_)), len(id_), len(id_)))
-    return statements
+            made.add_whole(row, statement)
+    return made
 
 
-def _patching(
-    arrays: Sequence[str], id_: bytes, patch: Patch, found: RawBSONDocument | None
-) -> _Statement | None:
-    change = updates.splice(patch, found["size"], found["slots"]) if found else None
-    if not (found and change):
-        return None
-    asked = 2 * len(id_) + sum(map(len, patch.members))
-    if (update := updates.update_for(arrays, patch, found["size"], change)) is None:
-        return _Statement(None, asked, 0)
-    slot = len(next(iter(patch.members))) + 10 * len(arrays)
-    logged = len(id_) + slot * (len(change.written) + len(change.moved)) + 16 * len(arrays)
-    sent = asked + len(id_) + len(bson.encode({"": update}))
-    return _Statement(UpdateOne(updates.by_id(id_), update), sent, logged)
+def _send(
+    collection: Collection[RawBSONDocument],
+    command: str,
+    statements: list[RawBSONDocument],
+    session: ClientSession | None,
+) -> None:
+    """As `bulk_write`, which spends as long on checking and encoding a row as MongoDB on it."""
+    concern = {} if session else {"writeConcern": collection.write_concern.document}
+    for some in _batches(statements):
+        body = {command: collection.name, f"{command}s": some, **concern}
+        reply = collection.database.command(body, session=session)
+        if reply.get("writeErrors"):
+            raise BulkWriteError(reply)
+        if error := reply.get("writeConcernError"):
+            raise WriteConcernError(error.get("errmsg"), error.get("code"), error)
+
+
+def _batches(statements: list[RawBSONDocument]) -> Iterator[list[RawBSONDocument]]:
+    batch: list[RawBSONDocument] = []
+    size = 0
+    for statement in statements:
+        if batch and size + len(statement.raw) > MAX_ROW_BYTES:
+            yield batch
+            batch, size = [], 0
+        batch.append(statement)
+        size += len(statement.raw)
+    if batch:
+        yield batch
 
 
 def _time_of(session: ClientSession | None) -> int:

@@ -70,6 +70,24 @@ class Router:
         finally:
             self._stats.record(outcome, time.perf_counter() - started, label)
 
+    def search_at_once(self, body: Body) -> tuple[SearchAnswer, ShardState] | None:
+        """Answer a brief search of a current, unlocked index. None for all that could wait."""
+        started, database = time.perf_counter(), body.get("database")
+        if not (isinstance(database, str) and self._shards.of_database(database)):
+            return None
+        try:
+            if not (query := self._bind(body)).brief:
+                return None
+            shard = self._shards.named(query.definition.name, database)[0]
+            if not (shard.serving and shard.serving.is_idle()):
+                return None
+            health = self._health.check(shard)
+            answer = self._from_index(query, shard, health)
+        except DeskError:
+            return None
+        self._stats.record("hit", time.perf_counter() - started, query.definition.label)
+        return answer, health.state
+
     def _bind(self, body: Body) -> Query[Any]:
         database, index = body.get("database"), body.get("index")
         configuration = self._configuration

@@ -25,7 +25,7 @@ from engine.storage.rocks import RocksTable, write_files
 from engine.storage.table import Damaged, StorageError, Table, TableClosed
 from engine.system.failpoints import failpoint
 
-BATCH = 16_000  # events that are applied at a time; a batch pays once for each term or group
+BATCH = 32_000  # events that are applied at a time; a batch pays once for each term or group
 
 
 class Generation:
@@ -114,6 +114,14 @@ class Generation:
     def require_coverage(self) -> None:
         """Raise unless the buffer has recorded this shard's changes ever since it was built."""
         self._buffer.require(self.definition.coverage_key, self.state.coverage)
+
+    def is_idle(self) -> bool:
+        """Whether it is current, and nobody holds its table. Raises if its coverage has ended."""
+        self.require_coverage()
+        if self.position.number < self._buffer.head.number or not self.table.lock.acquire(False):
+            return False
+        self.table.lock.release()
+        return True
 
     def use_definition(self, definition: Definition) -> None:
         """Take up an edit of the template that changes nothing stored."""

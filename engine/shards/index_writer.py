@@ -1,6 +1,7 @@
 """Applies new buffer events to the generations that must stay current."""
 
 import logging
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -9,6 +10,7 @@ from engine.buffer.events import Event, Position
 from engine.common.backoff import Backoff
 from engine.common.errors import DeskError
 from engine.concurrency.worker import Worker
+from engine.kinds.base import Published
 from engine.shards.generation import BATCH, Generation
 from engine.shards.shard import Shard
 from engine.storage.table import Damaged, StorageError
@@ -17,6 +19,9 @@ log = logging.getLogger(__name__)
 
 _REST = 5.0  # new events wake it sooner
 _BACKOFF = Backoff(0.5, 2.0)
+_BURST = 500  # events within one look
+_LOOK = 0.2
+_LONGEST_GATHERING = 1.0
 
 
 class IndexWriter:
@@ -33,13 +38,15 @@ class IndexWriter:
         buffer.listeners.append(self.worker.wake)
 
     def _step(self) -> float:
-        # All read up to one head, so generations that catch up land in the same group.
-        head, rest, failed = self._buffer.head, _REST, False
         groups: dict[Position, list[tuple[Shard, Generation]]] = {}
         for shard in self._shards():
             for generation in shard.generations():
                 if generation.live and generation.definition.template.kind == self._kind:
                     groups.setdefault(generation.position, []).append((shard, generation))
+        if any(isinstance(members[0][1].store, Published) for members in groups.values()):
+            self._gather(min(position.number for position in groups))
+        # All read up to one head, so generations that catch up land in the same group.
+        head, rest, failed = self._buffer.head, _REST, False
         for position, members in groups.items():
             events: Sequence[Event] = ()
             databases: set[str] = set()
@@ -64,6 +71,14 @@ class IndexWriter:
                 self.worker.beat()
         self._failures = self._failures + 1 if failed else 0
         return min(rest, _BACKOFF.delay(self._failures)) if failed else rest
+
+    def _gather(self, applied: int) -> None:
+        """While a burst arrives, wait for a full batch: each batch pays for every group in it."""
+        deadline, seen = time.monotonic() + _LONGEST_GATHERING, applied
+        while seen + _BURST <= self._buffer.head.number < applied + BATCH:
+            seen = self._buffer.head.number
+            if self.worker.stopping.wait(_LOOK) or time.monotonic() >= deadline:
+                return
 
 
 def _databases_in(events: Sequence[Event]) -> set[str]:

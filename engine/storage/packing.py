@@ -2,13 +2,12 @@
 
 import threading
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from typing import Any, Final
 
 import msgpack
 
 _BIG_INTEGER = 1
-_own = threading.local()
+_own: Final = threading.local()
 
 
 def _pack_big(number: int) -> Any:
@@ -22,9 +21,9 @@ def _unpack_big(_: int, data: bytes) -> int:
 
 def packer() -> Callable[[Any], bytes]:
     """This thread's own `pack`, for a loop."""
-    if not hasattr(_own, "pack"):
-        _own.pack = msgpack.Packer(default=_pack_big).pack
-    made: Callable[[Any], bytes] = _own.pack
+    made: Callable[[Any], bytes] | None = getattr(_own, "pack", None)
+    if made is None:
+        made = _own.pack = msgpack.Packer(default=_pack_big).pack
     return made
 
 
@@ -32,6 +31,5 @@ def pack(value: Any) -> bytes:
     return packer()(value)
 
 
-unpack: Callable[[bytes], Any] = partial(
-    msgpack.unpackb, use_list=False, strict_map_key=False, ext_hook=_unpack_big
-)
+def unpack(packed: bytes) -> Any:
+    return msgpack.unpackb(packed, use_list=False, strict_map_key=False, ext_hook=_unpack_big)

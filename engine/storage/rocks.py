@@ -30,7 +30,7 @@ from rocksdict import (
 )
 
 from engine.concurrency.locks import Rank
-from engine.storage.cursor import put_rows, read_rows
+from engine.storage.cursor import Cursor, put_rows
 from engine.storage.table import (
     PAGE_BYTES,
     Damaged,
@@ -93,19 +93,22 @@ def _options(*, create: bool, filtered: bool = False) -> Options:
 class _View(Reader, AbstractContextManager[Reader]):
     """Reads through one iterator, which RocksDB keeps at the state in which it was opened."""
 
-    def __init__(self, cursor: RdictIter, path: Path, open_views: set["_View"]) -> None:
-        self._cursor = cursor
+    def __init__(self, iterator: RdictIter, path: Path, open_views: set["_View"]) -> None:
+        self._cursor = Cursor(iterator)
         self._path = path
         self._open_views = open_views
         open_views.add(self)
 
     def __exit__(self, *_: object) -> None:
-        del self._cursor
+        self._cursor.close()
         self._open_views.discard(self)
 
     def get_many(self, keys: list[bytes]) -> list[bytes | None]:
-        found = (self.scan(key, key + b"\0", 1) for key in keys)
-        return [rows[0][1] if rows else None for rows in found]
+        return list(map(self.get, keys))
+
+    def get(self, key: bytes) -> bytes | None:
+        rows = self.scan(key, key + b"\0", 1)
+        return rows[0][1] if rows else None
 
     def scan(
         self,
@@ -117,7 +120,7 @@ class _View(Reader, AbstractContextManager[Reader]):
         max_bytes: int = PAGE_BYTES,
     ) -> list[Row]:
         try:
-            return read_rows(self._cursor, start, stop, limit, max_bytes, reverse)
+            return self._cursor.read(start, stop, limit, max_bytes, reverse)
         except Exception as error:
             failure = _explained(error, self._path)
         raise failure  # with no cause, whose traceback would keep the iterator alive

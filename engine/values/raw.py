@@ -132,25 +132,52 @@ def split(batch: bytes) -> list[bytes]:
 
 
 def document(pairs: Iterable[tuple[bytes, Value]]) -> bytes:
-    body = BytesWriter()
-    for name, value in pairs:
-        body.append(u8(value[0]))
-        body.write(name)
-        body.append(0)
-        body.write(value[1:])
-    return enclose(b"", body)
+    return _enclosed(b"", pairs)
 
 
 def object_of(pairs: Iterable[tuple[bytes, Value]]) -> Value:
-    return b"\x03" + document(pairs)
+    return _enclosed(b"\x03", pairs)
+
+
+def _enclosed(prefix: bytes, pairs: Iterable[tuple[bytes, Value]]) -> bytes:
+    out = BytesWriter()
+    out.write(prefix)
+    write_i32_le(out, 0)
+    for name, value in pairs:
+        out.append(u8(value[0]))
+        out.write(name)
+        out.write(value)
+        out[len(out) - len(value)] = 0  # the value's type byte becomes the end of its name
+    return _finished(out, len(prefix))
+
+
+def begin_array() -> BytesWriter:
+    """An array value, to which `begin_item` adds and which `end_array` gives."""
+    out = BytesWriter()
+    out.append(ARRAY)
+    write_i32_le(out, 0)
+    return out
+
+
+def end_array(out: BytesWriter) -> Value:
+    return _finished(out, 1)
+
+
+def _finished(out: BytesWriter, start: i64) -> bytes:
+    """End the document that starts here, and fill in its length."""
+    out.append(0)
+    size = i64(len(out)) - start
+    for at in range(4):
+        out[start + at] = u8(size >> 8 * at & 0xFF)
+    return out.getvalue()
 
 
 def array_of(each: Iterable[Value]) -> Value:
-    body = BytesWriter()
+    out = begin_array()
     for at, value in enumerate(each):
-        begin_item(body, value[0], at)
-        body.write(value[1:])
-    return enclose(b"\x04", body)
+        begin_item(out, value[0], at)
+        out.write(value[1:])
+    return end_array(out)
 
 
 def begin_item(body: BytesWriter, kind: i64, at: i64) -> None:
@@ -166,24 +193,20 @@ def _write_digits(out: BytesWriter, number: i64) -> None:
     out.append(u8(0x30 + number % 10))
 
 
-def enclose(prefix: bytes, body: BytesWriter) -> bytes:
-    """Finish the document whose elements were written. As a value, its `prefix` is its type."""
-    body.append(0)
-    return b"".join([prefix, _int32(len(body) + 4), body.getvalue()])
-
-
-def _int32(number: i64) -> bytes:
+def string_of(text: bytes) -> Value:
     out = BytesWriter()
-    write_i32_le(out, i32(number))
+    out.append(STRING)
+    write_i32_le(out, i32(len(text) + 1))
+    out.write(text)
+    out.append(0)
     return out.getvalue()
 
 
-def string_of(text: bytes) -> Value:
-    return b"".join([b"\x02", _int32(len(text) + 1), text, b"\0"])
-
-
 def int32_of(number: i64) -> Value:
-    return b"\x10" + _int32(number)
+    out = BytesWriter()
+    out.append(INT32)
+    write_i32_le(out, i32(number))
+    return out.getvalue()
 
 
 def text_of(value: Value) -> bytes:
@@ -192,6 +215,8 @@ def text_of(value: Value) -> bytes:
 
 
 def from_python(value: object) -> Value:
+    if type(value) is int and -(1 << 31) <= value < 1 << 31:
+        return int32_of(value)
     return sole_value(bson.encode({"": value}))
 
 

@@ -6,6 +6,7 @@ from aiohttp import web
 
 from engine.api.wire import Call, Parameter, Route, respond
 from engine.buffer.buffer import EventBuffer
+from engine.common.errors import DeskError
 from engine.config.configuration import Configuration
 from engine.contract.base import parse_request
 from engine.contract.inspection import (
@@ -16,6 +17,8 @@ from engine.contract.inspection import (
     Trace,
     TraceRequest,
 )
+from engine.contract.search import SearchAnswer
+from engine.contract.status import ShardState
 from engine.kinds.registry import KINDS
 from engine.query.events import browse
 from engine.query.router import Router
@@ -46,7 +49,15 @@ class DataRoutes:
         searches = tuple(dict.fromkeys(kind.request for kind in KINDS.values()))
         which = (Parameter("index"), Parameter("database"), _LIMIT)
         return [
-            Route("POST", "/v1/search", self.search, answers, requests=searches, slow=True),
+            Route(
+                "POST",
+                "/v1/search",
+                self.search,
+                answers,
+                requests=searches,
+                slow=True,
+                at_once=self._search_at_once,
+            ),
             Route("POST", "/v1/trace", self.trace, (Trace,), requests=(TraceRequest,), slow=True),
             Route(
                 "POST",
@@ -61,10 +72,11 @@ class DataRoutes:
 
     def search(self, call: Call) -> web.Response:
         """Search an index. The header X-Index-Status has its shard's status."""
-        answer, state = self._router.search(call.body)
-        response = respond(answer)
-        response.headers["X-Index-Status"] = state
-        return response
+        return _with_status(*self._router.search(call.body))
+
+    def _search_at_once(self, call: Call) -> web.Response | None:
+        found = self._router.search_at_once(call.body)
+        return _with_status(*found) if found else None
 
     def trace(self, call: Call) -> Trace:
         """Follow one document from MongoDB through the buffer to each index."""
@@ -99,3 +111,9 @@ class DataRoutes:
             for letter in generation.forward_index.dead_letters(limit)
         ]
         return DeadLetterList(dead_letters=letters[:limit])
+
+
+def _with_status(answer: SearchAnswer | DeskError, state: ShardState) -> web.Response:
+    response = respond(answer)
+    response.headers["X-Index-Status"] = state
+    return response

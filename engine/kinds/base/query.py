@@ -38,6 +38,8 @@ class Query(ABC, Generic[S]):
 
     # It reads no key from here on. A close bound spares RocksDB a walk over deleted rows beyond.
     stop: bytes = b"\xff"
+    # It reads so few rows that handing it to a thread would take longer than answering it.
+    brief: bool = False
 
     @abstractmethod
     def run(self, store: S, staleness: Staleness) -> SearchAnswer:

@@ -65,6 +65,10 @@ class CounterIndexer(AggregateIndexer[Share]):
             for name, each in self._template.measures.items()
         }
 
+    def published_values(self, slots: Amounts) -> Value:
+        values = self.values(slots)
+        return raw.object_of([(name.encode(), raw.from_python(n)) for name, n in values.items()])
+
     def describe(self, entries: Entries) -> Iterator[Body]:
         for group, (values, share) in entries.items():
             yield {

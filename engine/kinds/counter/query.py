@@ -17,6 +17,8 @@ from engine.values import raw
 
 
 class CounterQuery(Query[CounterStore]):
+    brief = True
+
     def __init__(self, body: Body, definitions: Sequence[Definition]) -> None:
         request = parse_request(CounterRequest, body)
         self.definition = definitions[0]

@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from mypy_extensions import mypyc_attr
+
 from engine.kinds.aggregate import AggregateStore
 from engine.kinds.base import OutputCollection
 from engine.kinds.counter.indexer import CounterIndexer
 from engine.kinds.counter.template import CounterTemplate
 from engine.storage.table import Table
-from engine.values import raw
 from engine.values.raw import Value
 
 
+@mypyc_attr(native_class=False)
 class CounterStore(AggregateStore[CounterTemplate]):
     indexer: CounterIndexer
 
@@ -24,7 +26,7 @@ class CounterStore(AggregateStore[CounterTemplate]):
         return [
             OutputCollection(
                 f".{level.name}",
-                [("key",), *((f"key.{field}",) for field in level.by if "." not in field)],
+                [("key",), *[(f"key.{field}",) for field in level.by if "." not in field]],
                 *((level.quiet_for, level.longest_interval) if level.strategy == "bulk" else ()),
             )
             for level in self.template.levels
@@ -36,5 +38,5 @@ class CounterStore(AggregateStore[CounterTemplate]):
             return None
         return [
             (b"key", self.indexer.key_of(group, values)),
-            (b"values", raw.from_python(self.indexer.values(slots))),
+            (b"values", self.indexer.published_values(slots)),
         ]

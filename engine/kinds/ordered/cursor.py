@@ -1,6 +1,7 @@
 """OrderKeys as they are handed out: a version byte, the fields' keys, then `_id`, in base64url."""
 
 import base64
+from binascii import b2a_base64
 from collections.abc import Sequence
 
 from engine.common.errors import BadRequest
@@ -11,10 +12,11 @@ from engine.values.raw import Value
 IN_INDEX_ORDER = b"\x01"
 # For a sort on an array field that a filter also fixes, which no index can serve.
 IN_SOURCE_ORDER = b"\x02"
+_URL_SAFE = bytes.maketrans(b"+/", b"-_")
 
 
 def to_text(key: bytes) -> str:
-    return base64.urlsafe_b64encode(key).decode()
+    return b2a_base64(key, newline=False).translate(_URL_SAFE).decode()
 
 
 def from_text(text: str) -> bytes:

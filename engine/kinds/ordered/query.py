@@ -16,6 +16,7 @@ from engine.storage.table import successor
 from engine.values import raw, sortkey
 
 _WIRE_VERSION_OF_7_3 = 24
+_BRIEF_LIMIT = 200
 
 
 class OrderedQuery(Query[OrderedStore]):
@@ -33,6 +34,7 @@ class OrderedQuery(Query[OrderedStore]):
         self._ranges = [
             interval(each, descending=plan.walked[0].descending) for each in plan.ranges
         ]
+        self.brief = request.limit <= _BRIEF_LIMIT and not plan.ranges
         self._after = cursor.from_text(request.start_after or "")
         sorted_by = {each.field for each in request.order_by}
         self._fixed_and_sorted = [

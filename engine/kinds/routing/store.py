@@ -3,6 +3,8 @@
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
+from mypy_extensions import mypyc_attr
+
 from engine.kinds.aggregate import AggregateStore, Amounts
 from engine.kinds.base import Batch, OutputCollection
 from engine.kinds.routing.indexer import RoutingIndexer, in_order
@@ -12,6 +14,7 @@ from engine.values import raw, sortkey
 from engine.values.raw import Value
 
 
+@mypyc_attr(native_class=False)
 class RoutingStore(AggregateStore[RoutingTemplate]):
     indexer: RoutingIndexer
 

@@ -8,7 +8,7 @@ would cost more to read than the chunk itself.
 from typing import Final
 
 from engine.kinds.base import Batch, worth_patching
-from engine.kinds.terms.postings import PostingList, body_of, run_of, skip
+from engine.kinds.terms.postings import PostingList, body_of, count_of, run_of, skip
 from engine.storage.packing import pack, unpack
 from engine.storage.table import Reader
 from engine.values.raw import Value
@@ -28,6 +28,17 @@ def read_chunk(table: Reader, group: bytes, chunk: int, size: int = -1) -> Posti
     if len(postings.starts) != size:
         postings.merge()
     return postings
+
+
+def chunk_body(table: Reader, group: bytes, chunk: int, size: int) -> bytes:
+    """A chunk's postings as one body, which is parsed only if some of them are superseded."""
+    runs = [run for _, run in _runs(table, group, chunk)]
+    body = b"".join([body_of(run) for run in runs])
+    if sum([count_of(run) for run in runs]) == size:
+        return body
+    postings = PostingList(body)
+    postings.merge()
+    return postings.packed()
 
 
 def stored_chunks(table: Reader, group: bytes) -> set[int]:

@@ -17,7 +17,7 @@ from librt.strings import (
     write_u16_be,
     write_u32_be,
 )
-from librt.vecs import append, vec
+from librt.vecs import append, extend, vec
 from mypy_extensions import i32, i64, u8, u16, u32
 
 from engine.values import raw
@@ -39,10 +39,7 @@ _MULTIPLIER: Final = 0x4F1BBCDD
 
 
 def zeros(size: i64) -> vec[i64]:
-    made = vec[i64](capacity=size)
-    for _ in range(size):
-        made = append(made, 0)
-    return made
+    return vec[i64]([0] * size)
 
 
 class PackedList:
@@ -93,6 +90,12 @@ def body_of(run: bytes) -> bytes:
     return run[3 if run[0] == _MAP_16 else 5 if run[0] == _MAP_32 else 1 :]
 
 
+def count_of(run: bytes) -> int:
+    if run[0] == _MAP_16:
+        return int(read_u16_be(run, 1))
+    return int(read_u32_be(run, 1)) if run[0] == _MAP_32 else run[0] & 0x0F
+
+
 def _id_at(body: bytes, at: i64) -> tuple[i64, i64]:
     """Where the bytes of the `_id` that is packed here start and stop."""
     if body[at] == _BIN_8:
@@ -139,61 +142,62 @@ def _hash(data: bytes, at: i64, stop: i64) -> i64:
     return code
 
 
+def _slots_for(count: i64) -> vec[i64]:
+    """An empty hash table. A slot has a hash above a number plus one."""
+    size: i64 = 8
+    while size < 2 * count:
+        size *= 2
+    return zeros(size)
+
+
 class PostingList:
     """The postings of a body, in order. Posting n has the `_id` in `starts[n]:stops[n]`."""
 
     def __init__(self, body: bytes) -> None:
         likely = i64(len(body)) // 16 + 1  # as many as there are with ObjectIds
-        starts, stops = vec[i64](capacity=likely), vec[i64](capacity=likely)
-        frequencies = vec[i64](capacity=likely)
+        starts, stops, frequencies = zeros(likely), zeros(likely), zeros(likely)
         at: i64 = 0
+        count: i64 = 0
         while at < len(body):
+            if count == len(starts):
+                starts, stops = extend(starts, zeros(count)), extend(stops, zeros(count))
+                frequencies = extend(frequencies, zeros(count))
             start, stop = _id_at(body, at)
             frequency, at = _number_at(body, stop)
-            starts, stops = append(starts, start), append(stops, stop)
-            frequencies = append(frequencies, frequency)
+            starts[count], stops[count], frequencies[count] = start, stop, frequency
+            count += 1
         self.body = body
-        self.starts = starts
-        self.stops = stops
-        self.frequencies = frequencies  # 0 for a posting that has left, or was superseded
-        # A hash table, once it is needed. A slot has a hash above a posting's number plus one.
-        self._slots = vec[i64]()
+        self.starts = starts[:count]
+        self.stops = stops[:count]
+        self.frequencies = frequencies[:count]  # 0 for a posting that has left, or was superseded
 
     @property
     def count(self) -> int:
-        live = 0
+        live: i64 = 0
         for frequency in self.frequencies:
-            live += frequency != 0
+            if frequency:
+                live += 1
         return live
 
     def merge(self) -> None:
         """Give each `_id` its last frequency, in the place where it first appeared."""
-        size: i64 = 8
-        while size < 2 * len(self.starts):
-            size *= 2
-        slots = self._slots = zeros(size)
-        codes = self._hashes()
-        for number in range(len(codes)):
-            slot = self._slot(codes[number], self, number)
-            if first := slots[slot] & _NUMBER_BITS:
-                self.frequencies[first - 1] = self.frequencies[number]
-                self.frequencies[number] = 0
-            else:
-                slots[slot] = codes[number] << 32 | number + 1
-
-    def intersect(self, others: Iterable["PostingList"]) -> None:
-        """Drop the postings whose `_id` none of the others has."""
-        if not len(self._slots):
-            self.merge()
-        slots, own, found = self._slots, self.frequencies, zeros(len(self.starts))
-        for other in others:
-            codes = other._hashes()
-            for number in range(len(codes)):
-                if other.frequencies[number] and (
-                    ours := slots[self._slot(codes[number], other, number)] & _NUMBER_BITS
+        body, starts, stops, own = self.body, self.starts, self.stops, self.frequencies
+        slots = _slots_for(len(starts))
+        mask: i64 = len(slots) - 1
+        for number in range(len(starts)):
+            start, stop = starts[number], stops[number]
+            code = _hash(body, start, stop)
+            slot = code & mask
+            while held := slots[slot]:
+                first = (held & _NUMBER_BITS) - 1
+                if held >> 32 == code and _same(
+                    body, starts[first], stops[first], body, start, stop
                 ):
-                    found[ours - 1] = own[ours - 1]
-        self.frequencies = found
+                    own[first], own[number] = own[number], 0
+                    break
+                slot = (slot + 1) & mask
+            else:
+                slots[slot] = code << 32 | number + 1
 
     def as_dict(self, limit: int = -1) -> dict[Value, int]:
         postings: dict[Value, int] = {}
@@ -219,7 +223,7 @@ class PostingList:
 
     def arrays(self) -> tuple[Value, Value]:
         """The `_id`s and their frequencies, as BSON arrays."""
-        ids, frequencies = BytesWriter(), BytesWriter()
+        ids, frequencies = raw.begin_array(), raw.begin_array()
         body, starts, stops, own = self.body, self.starts, self.stops, self.frequencies
         at: i64 = 0
         for number in range(len(starts)):
@@ -229,33 +233,93 @@ class PostingList:
                 raw.begin_item(frequencies, raw.INT32, at)
                 write_i32_le(frequencies, i32(frequency))
                 at += 1
-        return raw.enclose(b"\x04", ids), raw.enclose(b"\x04", frequencies)
+        return raw.end_array(ids), raw.end_array(frequencies)
 
-    def _hashes(self) -> vec[i64]:
-        """Of each `_id`. Made apart from the probes, so that their waits for memory overlap."""
-        body, starts, stops = self.body, self.starts, self.stops
-        codes = vec[i64](capacity=len(starts))
+
+class Sieve:
+    """Narrows a list of postings down to those that other lists have too.
+
+    `_id`s that differ only in their last five bits are one *block*, with a bit for each. ObjectIds
+    that were made one after another mostly share a block, so they need no hashing.
+    """
+
+    def __init__(self, postings: PostingList) -> None:
+        self._postings = postings
+        body, starts, stops = postings.body, postings.starts, postings.stops
+        firsts = vec[i64]()  # the postings whose block is not that of the one before
         for number in range(len(starts)):
-            codes = append(codes, _hash(body, starts[number], stops[number]))
-        return codes
+            if not (number and _follows(body, starts, stops, number)):
+                firsts = append(firsts, number)
+        self._firsts = firsts
+        self._slots = _slots_for(len(firsts))
+        self._blocks = zeros(len(firsts))  # the slot of each of them
+        for at in range(len(firsts)):
+            code = _block_hash(body, starts[firsts[at]], stops[firsts[at]])
+            slot = self._blocks[at] = self._slot(code, postings, firsts[at])
+            self._slots[slot] = code << 32 | firsts[at] + 1
 
-    def _slot(self, code: i64, other: "PostingList", number: i64) -> i64:
-        """The slot that holds the `_id` of that posting, or else the free one where it belongs."""
+    def keep(self, others: Iterable[PostingList]) -> None:
+        """Drop the postings whose `_id` none of the others has."""
+        seen = zeros(len(self._slots))  # by slot. The bits of a free one are never read.
+        slot: i64 = 0
+        for other in others:
+            body, starts, stops, frequencies = (
+                other.body,
+                other.starts,
+                other.stops,
+                other.frequencies,
+            )
+            for number in range(len(starts)):
+                if not (number and _follows(body, starts, stops, number)):
+                    slot = self._slot(
+                        _block_hash(body, starts[number], stops[number]), other, number
+                    )
+                if frequencies[number]:
+                    seen[slot] |= _bit(body, stops[number])
+        postings, firsts = self._postings, self._firsts
+        body, stops, frequencies = postings.body, postings.stops, postings.frequencies
+        at: i64 = 0
+        for number in range(len(stops)):
+            if at < len(firsts) and firsts[at] == number:
+                slot, at = self._blocks[at], at + 1
+            if not seen[slot] & _bit(body, stops[number]):
+                frequencies[number] = 0
+
+    def _slot(self, code: i64, other: PostingList, number: i64) -> i64:
+        """The slot that holds the block of that posting, or else the free one where it belongs."""
+        own, start, stop = self._postings, other.starts[number], other.stops[number]
         mask: i64 = len(self._slots) - 1
         slot = code & mask
         while held := self._slots[slot]:
-            if held >> 32 == code and self._has_same_id((held & _NUMBER_BITS) - 1, other, number):
+            at = (held & _NUMBER_BITS) - 1
+            if held >> 32 == code and _same_block(
+                own.body, own.starts[at], own.stops[at], other.body, start, stop
+            ):
                 break
             slot = (slot + 1) & mask
         return slot
 
-    def _has_same_id(self, own: i64, other: "PostingList", number: i64) -> bool:
-        at: i64 = self.starts[own]
-        start: i64 = other.starts[number]
-        stop: i64 = other.stops[number]
-        return self.stops[own] - at == stop - start and _same(
-            self.body, at, other.body, start, stop
-        )
+
+def _bit(body: bytes, stop: i64) -> i64:
+    one: i64 = 1
+    return one << (i64(body[stop - 1]) & 31)
+
+
+def _block_hash(body: bytes, start: i64, stop: i64) -> i64:
+    return _mix(_hash(body, start, stop - 1) + (i64(body[stop - 1]) >> 5))
+
+
+def _same_block(one: bytes, at: i64, end: i64, other: bytes, start: i64, stop: i64) -> bool:
+    return i64(one[end - 1]) >> 5 == i64(other[stop - 1]) >> 5 and _same(
+        one, at, end - 1, other, start, stop - 1
+    )
+
+
+def _follows(body: bytes, starts: vec[i64], stops: vec[i64], number: i64) -> bool:
+    """Whether a posting is in the block of the one before it."""
+    return _same_block(
+        body, starts[number - 1], stops[number - 1], body, starts[number], stops[number]
+    )
 
 
 class Checksum:
@@ -305,14 +369,16 @@ def _text_at(body: bytes, at: i64) -> tuple[i64, i64]:
     raise ValueError("a term is not text")
 
 
-def _same(one: bytes, at: i64, other: bytes, start: i64, stop: i64) -> bool:
+def _same(one: bytes, at: i64, end: i64, other: bytes, start: i64, stop: i64) -> bool:
+    if end - at != stop - start:
+        return False
     while start + 4 <= stop:  # from the end, where `_id`s differ most
-        stop -= 4
-        if read_i32_le(one, at + stop - start) != read_i32_le(other, stop):
+        end, stop = end - 4, stop - 4
+        if read_i32_le(one, end) != read_i32_le(other, stop):
             return False
     while start < stop:
-        stop -= 1
-        if one[at + stop - start] != other[stop]:
+        end, stop = end - 1, stop - 1
+        if one[end] != other[stop]:
             return False
     return True
 

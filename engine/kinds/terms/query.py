@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 from engine.contract.search import Ref, TermsAnswer
 from engine.kinds.base import Staleness, collection_key
-from engine.kinds.terms.chunks import read_chunk
-from engine.kinds.terms.postings import PostingList, body_of
+from engine.kinds.terms.chunks import chunk_body, read_chunk
+from engine.kinds.terms.postings import PostingList, Sieve, body_of
 from engine.kinds.terms.store import TermsStore, group_of
 from engine.kinds.words import WordsQuery
 from engine.storage.packing import pack
@@ -30,8 +30,9 @@ class TermsQuery(WordsQuery[TermsStore]):
         for candidates in _blocks(
             store, key, rarest, _CANDIDATES_AT_ONCE if others else self.limit
         ):
+            sieve = Sieve(candidates)
             for word in others:
-                _keep_holders(store, key, word, counts[word], candidates)
+                sieve.keep(_holders(store, key, word, counts[word], candidates))
             found += candidates.as_dict(self.limit - len(found))
             if not others:
                 break
@@ -48,23 +49,20 @@ def _chunks(store: TermsStore, collection: bytes, word: str) -> Iterator[Posting
 
 def _blocks(store: TermsStore, collection: bytes, word: str, least: int) -> Iterator[PostingList]:
     """A word's postings, in lists of whole chunks that have at least so many, but for the last."""
-    bodies, count = [], 0
-    for postings in _chunks(store, collection, word):
-        bodies.append(postings.packed())
-        if (count := count + postings.count) >= least:
+    group, bodies, count = group_of(collection, word), [], 0
+    for chunk, size in enumerate(store.sizes(group)):
+        bodies.append(chunk_body(store.table, group, chunk, size))
+        if (count := count + size) >= least:
             yield PostingList(b"".join(bodies))
             bodies, count = [], 0
     yield PostingList(b"".join(bodies))
 
 
-def _keep_holders(
+def _holders(
     store: TermsStore, collection: bytes, word: str, count: int, candidates: PostingList
-) -> None:
-    """Drop the candidates that lack a word, which `count` documents hold."""
-    others: Iterable[PostingList] = _chunks(store, collection, word)
-    if candidates.count * _LOOKUP_COST < count:
-        places = store.places(collection, list(candidates.as_dict()))
-        others = [
-            PostingList(body_of(pack({id_: 1 for id_, own in places.items() if word in own})))
-        ]
-    candidates.intersect(others)
+) -> Iterable[PostingList]:
+    """Lists with every candidate that has a word, which `count` documents hold."""
+    if candidates.count * _LOOKUP_COST >= count:
+        return _chunks(store, collection, word)
+    places = store.places(collection, list(candidates.as_dict()))
+    return [PostingList(body_of(pack({id_: 1 for id_, own in places.items() if word in own})))]

@@ -3,8 +3,17 @@ from dataclasses import dataclass
 import msgpack
 import pytest
 
+from engine.buffer import recent
 from engine.buffer.buffer import Discontinuity, EventBuffer, ResumePoint
-from engine.buffer.events import ORIGIN, Event, Position, event_key, key_at, parse_point
+from engine.buffer.events import (
+    END_OF_EVENTS,
+    ORIGIN,
+    Event,
+    Position,
+    event_key,
+    key_at,
+    parse_point,
+)
 from engine.common.errors import BadRequest, NewerFormat
 from engine.storage.rocks import RocksTable
 
@@ -42,6 +51,19 @@ def times(found):
 
 def test_keys_have_the_fixed_form(buffer):
     assert buffer.head.key == b"0000000040-0000000001-82AB"
+
+
+def test_events_are_the_same_from_memory_and_from_disk(buffer, monkeypatch):
+    monkeypatch.setattr(recent, "_MOST_EVENTS", 7)
+    for seconds in ((50,), (60, 70, 80), (), (90, 100)):
+        buffer.append(events(*seconds), resume_point())
+    stored = buffer.read_back(END_OF_EVENTS, 99)[::-1]
+    for start, after in enumerate([ORIGIN, *(event.position for event in stored)]):
+        for limit in range(1, 12):
+            assert buffer.read(after, limit) == stored[start : start + limit]
+    buffer.trim(stored[6].position)
+    with pytest.raises(Discontinuity):
+        buffer.read(stored[5].position, 9)
 
 
 def test_a_redelivered_event_is_stored_once(buffer):

@@ -11,7 +11,15 @@ from hypothesis import strategies as st
 from engine.kinds.base import Batch
 from engine.kinds.terms import chunks
 from engine.kinds.terms.auditor import TermsAuditor
-from engine.kinds.terms.postings import PostingList, _hash, body_of, run_of
+from engine.kinds.terms.postings import (
+    PostingList,
+    Sieve,
+    _block_hash,
+    _hash,
+    body_of,
+    count_of,
+    run_of,
+)
 from engine.kinds.terms.store import TermsStore
 from engine.kinds.words import WordsTemplate
 from engine.shards.forward_index import ENTRIES, ForwardIndex, scanned
@@ -23,6 +31,7 @@ from tests.support.kinds import TERMS
 
 ids = st.sampled_from(
     [None, True, *range(12), 2.5, "a", "b" * 249, "b" * 250, "c" * 1000, {"k": 1}]
+    + [bson.ObjectId(bytes([n] * 11 + [last])) for n in (1, 2) for last in (0, 1, 31, 32, 255)]
 )
 runs = st.dictionaries(ids.map(raw.from_python), st.sampled_from([0, 1, 127, 128, 256, 70_000]))
 
@@ -41,7 +50,7 @@ def test_runs_merge_convert_and_intersect_as_dictionaries_do(own, others):
     assert run_of(postings.packed(), postings.count) == pack(model)
     values = (list(map(raw.to_python, model)), list(model.values()))
     assert postings.arrays() == tuple(map(raw.from_python, values))
-    postings.intersect([other])
+    Sieve(postings).keep([other])
     assert postings.as_dict() == {id_: n for id_, n in model.items() if id_ in its}
 
 
@@ -49,6 +58,7 @@ def test_runs_merge_convert_and_intersect_as_dictionaries_do(own, others):
 def test_each_size_of_header(count):
     run = pack({number.to_bytes(3): 1 for number in range(count)})
     assert run_of(body_of(run), count) == run
+    assert count_of(run) == count
 
 
 def test_damaged_bytes_raise_or_give_postings_and_never_crash():
@@ -84,6 +94,8 @@ def test_runs_merge_without_changing_what_a_term_holds():
         held = [chunks.read_chunk(table, b"g", *each).as_dict() for each in enumerate(sizes)]
         assert {i: (chunk, tf) for chunk, own in enumerate(held) for i, tf in own.items()} == model
         assert tuple(map(len, held)) == sizes
+        bodies = [chunks.chunk_body(table, b"g", *each) for each in enumerate(sizes)]
+        assert [PostingList(body).as_dict() for body in bodies] == held
     stored = [unpack(run) for _, run in table.under(b"p")]
     assert len(stored) < 350
 
@@ -113,12 +125,13 @@ def test_the_quick_audit_passes_a_sound_store_and_no_other():
             table.write({key: row})
 
 
-def test_ids_with_the_same_hash_stay_apart():
+@pytest.mark.parametrize("hash_of", [_hash, _block_hash])
+def test_ids_with_the_same_hash_stay_apart(hash_of):
     rng, seen = random.Random(0), {}
-    while (code := _hash(id_ := b"\x07" + rng.randbytes(12), 0, 13)) not in seen:
+    while (code := hash_of(id_ := b"\x07" + rng.randbytes(11) + b"\0", 0, 13)) not in seen:
         seen[code] = id_
     postings = PostingList(body_of(pack({seen[code]: 1, id_: 2})))
     postings.merge()
     assert postings.as_dict() == {seen[code]: 1, id_: 2}
-    postings.intersect([PostingList(body_of(pack({id_: 7})))])
+    Sieve(postings).keep([PostingList(body_of(pack({id_: 7})))])
     assert postings.as_dict() == {id_: 2}

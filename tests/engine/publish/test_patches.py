@@ -3,6 +3,7 @@
 import random
 import threading
 
+import bson
 import pytest
 from bson import Int64
 from hypothesis import given, settings
@@ -41,8 +42,8 @@ def test_a_patch_gives_the_wanted_row_once_or_twice(mongo, before, changes):
         (found,) = rows.aggregate(updates.locating(ARRAYS, {id_: patch}))
         change = updates.splice(patch, found["size"], found["slots"])
         assert len(change.written) + len(change.moved) <= len(changes)
-        if update := updates.update_for(ARRAYS, patch, found["size"], change):
-            rows.update_one(updates.by_id(id_), update)
+        if update := updates.patching(ARRAYS, id_, patch, found["size"], change):
+            rows.database.command("update", rows.name, updates=[bson.decode(update)])
         row = rows.find_one()
         assert sorted(zip(row["ids"], row["tf"], strict=True)) == sorted(wanted.items())
 

@@ -35,6 +35,11 @@ def test_random_operations_agree_with_a_dict(table):
         assert table.scan(start, stop, 5, reverse=reverse) == expected[:5]
         assert list(table.walk(start, stop, 3)) == sorted(expected)
         assert table.get_many([start, stop]) == [model.get(start), model.get(stop)]
+        with table.view(b"\xff" * 4) as view:  # one cursor, which each read leaves somewhere
+            for start in [*sorted(key() for _ in range(8)), key()]:
+                stop, limit, reverse = key(), rng.randint(1, 3), rng.random() < 0.1
+                within = sorted((r for r in model.items() if start <= r[0] < stop), reverse=reverse)
+                assert view.scan(start, stop, limit, reverse=reverse) == within[:limit]
 
 
 def test_a_scan_is_bounded_in_bytes(table):
