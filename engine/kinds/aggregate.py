@@ -83,6 +83,7 @@ class AggregateStore(Store[TemplateT, Deltas], Published):
     """One table row for each group, which is also one published row."""
 
     indexer: AggregateIndexer[Any]
+    steps_at_once = 4
 
     def touch(self, group: bytes, before: Amounts, after: Amounts, batch: Batch) -> None:
         """Tell the batch how the group's published row changes, if it does."""
@@ -108,6 +109,17 @@ class AggregateStore(Store[TemplateT, Deltas], Published):
             gained += bool(after) - bool(before)
             self.touch(group, before, after, batch)
         batch.counts.update(groups=gained, rows=gained)
+
+    def apply_together(self, steps: Sequence[Deltas], batch: Batch) -> None:
+        deltas = steps[0]
+        for step in steps[1:]:
+            for group, aggregate in step.items():
+                if (own := deltas.get(group)) is None:
+                    deltas[group] = aggregate
+                    continue
+                for slot, amount in aggregate[1].items():
+                    own[1][slot] = own[1].get(slot, 0) + amount
+        self.apply(deltas, batch)
 
     def groups(self) -> Iterator[tuple[bytes, Sequence[int]]]:
         for key, _ in self.table.under(_ROW):

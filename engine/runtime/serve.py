@@ -25,7 +25,7 @@ from engine.runtime.identity import identify
 from engine.status.log_buffer import LogBuffer
 from engine.system import open_files
 from engine.system.files import make_private_folder, write_atomically
-from engine.system.heap import relax_collector
+from engine.system.heap import relax_collector, share_arenas
 from engine.system.signals import ignore_endings, on_ending
 
 log = logging.getLogger(__name__)
@@ -40,6 +40,7 @@ def serve(workspace: Workspace, *, embedded: bool, ready: Callable[[Endpoint], N
     # A thread that waits on a socket gets the GIL back from a busy scan after this long.
     sys.setswitchinterval(0.001)
     relax_collector()
+    share_arenas()
     open_files.raise_soft_limit()
     make_private_folder(workspace.data)
     try:

@@ -194,14 +194,18 @@ class Generation:
                 self.accept(prepared)
                 documents = dict(islice(documents.items(), prepared.taken, None))
 
-    def accept(self, prepared: PreparedBatch, **state: Any) -> None:
-        """Commit a batch that was prepared from the forward index as it is now. Hold `writer`."""
+    def accept(self, *steps: PreparedBatch, **state: Any) -> None:
+        """Commit batches that were prepared from the forward index as it is now. Hold `writer`."""
         require_held(self.writer)
-        self._require_room(prepared.batch)
-        prepared.batch.marked = bool(self.state.publication)
-        self.store.apply(prepared.for_store, prepared.batch)
-        self.changes += prepared.changes
-        self.commit(prepared.batch, **state)
+        batch = steps[0].batch
+        for later in steps[1:]:
+            batch.files += later.batch.files
+            batch.counts.update(later.batch.counts)
+        self._require_room(batch)
+        batch.marked = bool(self.state.publication)
+        self.store.apply_together([step.for_store for step in steps], batch)
+        self.changes += sum(step.changes for step in steps)
+        self.commit(batch, **state)
 
     def commit(
         self, batch: Batch, clear: tuple[bytes, bytes] | None = None, **changes: Any

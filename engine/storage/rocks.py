@@ -29,6 +29,7 @@ from rocksdict import (
     WriteOptions,
 )
 
+from engine.common.errors import Unavailable
 from engine.concurrency.locks import Rank
 from engine.storage.cursor import Cursor, put_rows
 from engine.storage.table import (
@@ -50,6 +51,8 @@ _MEMTABLE_BYTES = 16 << 20
 _ALL_MEMTABLES_BYTES = 128 << 20
 # A memtable with a filter looks up absent keys three times as fast, and takes 1 MB even if idle.
 _FILTERED_TABLES = 32
+_NEW_FILES = 8  # that overlap, before RocksDB merges them
+_NEW_FILES_LOADING = 100
 _SIGNS_OF_DAMAGE = re.compile(r"Corruption|No such file|NotFound|does not exist|exists but|EOF")
 _OWN_FILES = re.compile(
     r"\d+\.(log|sst|dbtmp)|(MANIFEST|OPTIONS)-.*|CURRENT|IDENTITY|LOCK|LOG.*|rocksdict-config.json"
@@ -78,8 +81,7 @@ def _options(*, create: bool, filtered: bool = False) -> Options:
     options.set_max_file_opening_threads(1)
     options.set_memtable_whole_key_filtering(True)
     options.set_compression_type(DBCompressionType.lz4())
-    # A build adds overlapping files in quick succession, and nobody searches them meanwhile.
-    options.set_level_zero_file_num_compaction_trigger(8)
+    options.set_level_zero_file_num_compaction_trigger(_NEW_FILES)
     options.set_level_zero_slowdown_writes_trigger(200)
     options.set_level_zero_stop_writes_trigger(400)
     options.set_manifest_preallocation_size(64 << 10)
@@ -194,6 +196,20 @@ class RocksTable(Table):
         options.set_move_files(True)
         with self._changing() as db:
             db.ingest_external_file(list(map(str, files)), options)
+
+    @contextmanager
+    def loading(self) -> Iterator[None]:
+        """Put merging off, since each merge writes again what the last one wrote."""
+        self._merge_at(_NEW_FILES_LOADING)
+        try:
+            yield
+        finally:
+            with suppress(Unavailable):  # opening the table again resets it too
+                self._merge_at(_NEW_FILES)
+
+    def _merge_at(self, files: int) -> None:
+        with self._using() as db:
+            db.set_options({"level0_file_num_compaction_trigger": str(files)})
 
     def sync(self) -> None:
         """Sync the log files directly, since after a failed write RocksDB refuses to."""

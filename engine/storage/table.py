@@ -3,7 +3,7 @@
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from engine.common.errors import Unavailable
@@ -117,6 +117,10 @@ class Table(Reader):
     @abstractmethod
     def snapshot(self, folder: Path) -> "Table":
         """The table as it is now, in a new folder if it needs one. The caller closes it."""
+
+    def loading(self) -> AbstractContextManager[None]:
+        """For a block in which much is added, and little is read."""
+        return nullcontext()
 
     @abstractmethod
     def disk_bytes(self) -> int: ...

@@ -5,7 +5,15 @@ import gc
 import sys
 
 _TRIM_INTERVAL = 5.0
-_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+_M_ARENA_MAX = -8
+_libc = ctypes.CDLL(None) if sys.platform == "linux" else None
+_trim = getattr(_libc, "malloc_trim", None)
+
+
+def share_arenas() -> None:
+    """Have glibc keep few heaps. With one for each thread, none reuses what the others freed."""
+    if _libc and _trim:
+        _libc.mallopt(_M_ARENA_MAX, 4)
 
 
 def relax_collector() -> None:

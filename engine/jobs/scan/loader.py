@@ -1,10 +1,11 @@
-"""Takes a scan into a new generation in large steps, each of which is a checkpoint."""
+"""Takes a scan into a new generation in large steps. Each commit is a checkpoint."""
 
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -14,18 +15,28 @@ from engine.concurrency.process_pool import ProcessPool
 from engine.jobs.job import Job
 from engine.shards.build_step import PreparedStep, documents_in, prepare_step
 from engine.shards.generation import Generation
-from engine.source.scan import Page
+from engine.source.scan import Page, ScanPosition
 from engine.storage.scratch import scratch_folder
 
 _STEP_SECONDS = 0.4  # how long pages gather when they come slowly
-_STEP_DOCUMENTS = 48_000
-_STEP_BYTES = 12 << 20
+_STEP_DOCUMENTS = 32_000
+_STEP_BYTES = 6 << 20
+_LONGEST_HELD = 3.0  # how long a prepared step may wait for others to commit with
 _WORTH_A_WORKER = 512 << 10  # for less, starting one and writing files cost more than they save
 
 
 class _Step(NamedTuple):
     pages: list[Page]
     prepared: Future[PreparedStep | None] | None
+
+
+class _Held(NamedTuple):
+    """A step that is prepared, and waits to commit with the next ones."""
+
+    prepared: PreparedStep
+    place: ScanPosition
+    documents: int
+    at: float
 
 
 class Loader:
@@ -44,13 +55,15 @@ class Loader:
     ) -> None:
         """Commit every page, and then record that the scan is complete.
 
-        `check` raises if the build has become pointless. A step pays for every term or group that
-        it touches, so steps are as large as memory allows.
+        `check` raises if the build has become pointless.
         """
-        with scratch_folder(self._scratch) as folder, self._pool.in_use():
+        loading = generation.table.loading() if large else nullcontext()
+        with scratch_folder(self._scratch) as folder, self._pool.in_use(), loading:
             steps = _Steps(job, self._pool, generation, folder)
             for _ in range(self._pool.size if large else 0):  # they start while pages gather
                 self._pool.submit(partial(documents_in, ()))
+            # Enough steps are under way to keep the workers busy during a commit.
+            ahead = self._pool.size + generation.store.steps_at_once - 1
             gathered: list[Page] = []
             count, size, due = 0, 0, time.monotonic() + _STEP_SECONDS
             for page in pages:
@@ -61,10 +74,11 @@ class Loader:
                 if full or time.monotonic() >= due or job.paused:
                     check()
                     steps.begin(gathered, size)
-                    steps.commit(leaving=0 if job.paused else self._pool.size - 1)
+                    steps.commit(leaving=0 if job.paused else ahead)
                     gathered, count, size, due = [], 0, 0, time.monotonic() + _STEP_SECONDS
             steps.begin(gathered, size)
             steps.commit(leaving=0)
+            steps.commit_held()
         generation.put({}, scan=None)
 
 
@@ -77,6 +91,7 @@ class _Steps:
         self._generation = generation
         self._folder = folder
         self._pending: deque[_Step] = deque()
+        self._held: list[_Held] = []
 
     def begin(self, pages: list[Page], size: int) -> None:
         template = self._generation.definition.template
@@ -93,9 +108,11 @@ class _Steps:
         while self._pending:
             pages, future = self._pending[0]
             if future and not future.done() and len(self._pending) <= leaving:
-                return
-            self._commit(pages, self._await(future) if future else None)
+                break
+            self._take(pages, self._await(future) if future else None)
             self._pending.popleft()
+        if self._held and (self._job.paused or time.monotonic() - self._held[0].at > _LONGEST_HELD):
+            self.commit_held()
 
     def _await(self, future: Future[PreparedStep | None]) -> PreparedStep | None:
         self._job.require_wanted()
@@ -110,13 +127,27 @@ class _Steps:
                 code="worker_ended",
             ) from None
 
-    def _commit(self, pages: list[Page], prepared: PreparedStep | None) -> None:
+    def _take(self, pages: list[Page], prepared: PreparedStep | None) -> None:
+        """Hold a step back while the store would rather take several at once."""
         generation, count = self._generation, sum(len(page.documents) for page in pages)
-        state = {"scan": pages[-1].place, "scanned": generation.state.scanned + count}
-        with generation.writer:
-            # Under a collation the scan is not in key order, so a step may meet earlier ones.
-            if prepared and generation.forward_index.vacant(prepared.first, prepared.last):
-                generation.accept(prepared.batch, **state)
-            else:
-                generation.put(documents_in(pages), **state)
+        # Under a collation the scan is not in key order, so a step may meet earlier ones.
+        if self._held and not (prepared and prepared.first > self._held[-1].prepared.last):
+            self.commit_held()
+        if prepared and generation.forward_index.vacant(prepared.first, prepared.last):
+            self._held.append(_Held(prepared, pages[-1].place, count, time.monotonic()))
+            if len(self._held) >= generation.store.steps_at_once:
+                self.commit_held()
+            return
+        self.commit_held()
+        scanned = generation.state.scanned + count
+        generation.put(documents_in(pages), scan=pages[-1].place, scanned=scanned)
         self._job.advance(count)
+
+    def commit_held(self) -> None:
+        generation, held, self._held = self._generation, self._held, []
+        if count := sum(each.documents for each in held):
+            batches = (each.prepared.batch for each in held)
+            with generation.writer:
+                scanned = generation.state.scanned + count
+                generation.accept(*batches, scan=held[-1].place, scanned=scanned)
+            self._job.advance(count)

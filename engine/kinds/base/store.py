@@ -21,6 +21,9 @@ class Store(Generic[T, P]):
     Whatever changes the store is called with the generation's `writer` lock held.
     """
 
+    # How many steps of a build `apply_together` should get, if it pays for each group only once.
+    steps_at_once = 1
+
     def __init__(self, template: T, table: Table, folder: Path) -> None:
         self.template = template
         self.table: Reader = table  # a store writes only through a batch
@@ -35,6 +38,11 @@ class Store(Generic[T, P]):
 
     def apply(self, prepared: P, batch: Batch) -> None:
         """Add the rows that depend on what is stored, from what `Indexer.prepare` returned."""
+
+    def apply_together(self, steps: Sequence[P], batch: Batch) -> None:
+        """As `apply`, for up to `steps_at_once` steps of a build. They share no document."""
+        (only,) = steps
+        self.apply(only, batch)
 
     def use_template(self, template: T) -> None:
         """Take up an edit of the template that changes nothing stored."""

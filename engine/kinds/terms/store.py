@@ -1,6 +1,6 @@
 """The term dictionary, its postings, and for each document the chunks that its postings are in."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from librt.strings import BytesWriter, read_i32_le
 from mypy_extensions import i64, mypyc_attr
@@ -89,11 +89,24 @@ def _write_places(
 class TermsStore(Store[WordsTemplate, dict[bytes, PostingChanges]], Published):
     """A group is one term of one collection, and its rows are the chunks of its postings."""
 
-    def apply(self, prepared: Mapping[bytes, PostingChanges], batch: Batch) -> None:
-        for collection, own in prepared.items():
-            self._apply(collection, own, batch)
+    steps_at_once = 4
 
-    def _apply(self, collection: bytes, changes: PostingChanges, batch: Batch) -> None:
+    def apply(self, prepared: dict[bytes, PostingChanges], batch: Batch) -> None:
+        self.apply_together([prepared], batch)
+
+    def apply_together(self, steps: Sequence[dict[bytes, PostingChanges]], batch: Batch) -> None:
+        for collection in {collection for step in steps for collection in step}:
+            terms: dict[str, Term] = {}
+            for step in steps:
+                if collection in step:
+                    self._apply(collection, step[collection], terms, batch)
+            while terms:
+                let_others_run()
+                terms.popitem()[1].save(self.table, batch)
+
+    def _apply(
+        self, collection: bytes, changes: PostingChanges, terms: dict[str, Term], batch: Batch
+    ) -> None:
         kept = self.places(collection, list(changes.altered))
         edited: dict[str, dict[int, Postings]] = {}
         for id_, frequencies in changes.altered.items():
@@ -103,20 +116,23 @@ class TermsStore(Store[WordsTemplate, dict[bytes, PostingChanges]], Published):
                 chunk = places.get(name, 0) if frequency else places.pop(name, 0)
                 edited.setdefault(name, {}).setdefault(chunk, {})[id_] = frequency
         names = changes.terms + sorted(edited.keys() - set(changes.terms) if edited else ())
-        groups = [group_of(collection, name) for name in names]
-        table, bodies, counts = self.table, changes.bodies, changes.counts
-        rows = table.get_many([DICTIONARY + group for group in groups])
-        shares = []
-        for number, name in enumerate(names):
+        self._load(collection, [name for name in names if name not in terms], terms)
+        for name, edits in edited.items():
             let_others_run()
-            term = Term(groups[number], rows[number])
-            if edits := edited.get(name):
-                for chunk, run in edits.items():
-                    term.edit(chunk, run)
-            if number < len(bodies):
-                shares.append(term.add(bodies[number], counts[number]))
-            term.save(table, batch)
+            for chunk, run in edits.items():
+                terms[name].edit(chunk, run)
+        shares, bodies, counts = [], changes.bodies, changes.counts
+        for number, name in enumerate(changes.terms):
+            let_others_run()
+            shares.append(terms[name].add(bodies[number], counts[number]))
+        bodies.clear()  # the terms hold them now, and let each go as it is saved
         _write_places(PLACES + collection, changes, _Placement(shares), kept, batch.writes)
+
+    def _load(self, collection: bytes, names: list[str], terms: dict[str, Term]) -> None:
+        groups = [group_of(collection, name) for name in names]
+        for at, row in enumerate(self.table.get_many([DICTIONARY + group for group in groups])):
+            let_others_run()
+            terms[names[at]] = Term(groups[at], row)
 
     def places(self, collection: bytes, ids: Sequence[Value]) -> dict[Value, Places]:
         """For each document, the chunk that holds each of its postings."""
