@@ -8,9 +8,9 @@ from urllib.parse import quote, urlencode
 import aiohttp
 from pydantic import BaseModel, ValidationError
 
+from engine.common import extjson
 from engine.common.errors import DeskError, Unavailable
 from engine.common.wording import this_user
-from engine.contract import extjson
 from engine.contract.base import Answer, Failure, request_of
 from engine.contract.inspection import DeadLetterList, EventPage, EventsRequest, Trace, TraceRequest
 from engine.contract.jobs import Action, ActionList, JobList, JobPatch, JobRequest, JobView, Preview

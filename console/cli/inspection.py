@@ -11,8 +11,8 @@ from console.cli.output import plain, print_json, print_table, say
 from console.cli.search import prepared
 from console.text import bson_text
 from console.text.parsing import parse_id
+from engine.common import extjson
 from engine.common.errors import BadRequest
-from engine.contract import extjson
 from engine.contract.inspection import Trace
 
 

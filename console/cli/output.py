@@ -9,9 +9,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from engine.common import extjson
 from engine.common.errors import DeskError
 from engine.common.redact import redact
-from engine.contract import extjson
 from engine.contract.base import Failure
 
 STYLES = {

@@ -13,8 +13,8 @@ from console.cli.output import print_json, print_table, say
 from console.kinds.base import ConsoleKind
 from console.kinds.registry import kind_of
 from console.text.parsing import parse_filter, parse_key, parse_order
+from engine.common import extjson
 from engine.common.errors import BadRequest, DeskError
-from engine.contract import extjson
 
 _CATCH_UP_SECONDS = 10
 

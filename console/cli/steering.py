@@ -9,7 +9,7 @@ from console.cli.context import Json, options_of, with_engine
 from console.cli.jobs import report, watch
 from console.cli.output import print_json, print_table, say, word
 from console.text import job_text, units
-from engine.contract import extjson
+from engine.common import extjson
 from engine.contract.jobs import JobView
 
 JobId = Annotated[str, typer.Argument(help="The job's id, from `indexdesk jobs`.")]

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from bson import ObjectId
 
-from engine.contract import extjson
+from engine.common import extjson
 
 
 def value(found: object) -> str:

@@ -7,8 +7,8 @@ from typing import Any
 
 from bson import ObjectId
 
+from engine.common import extjson
 from engine.common.errors import BadRequest
-from engine.contract import extjson
 
 OPERATORS = {"=": "eq", ">": "gt", ">=": "gte", "<": "lt", "<=": "lte", "^=": "prefix"}
 

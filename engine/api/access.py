@@ -17,11 +17,6 @@ class Unauthorized(DeskError):
     status = 401
 
 
-class Forbidden(DeskError):
-    code = "read_only"
-    status = 403
-
-
 class Tokens(NamedTuple):
     operator: str
     reader: str

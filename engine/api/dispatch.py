@@ -9,12 +9,11 @@ from urllib.parse import unquote
 
 from aiohttp import web
 
-from engine.api.access import Forbidden
 from engine.api.wire import Call, Route, read_body, respond
-from engine.common.errors import DeskError
+from engine.common import extjson
+from engine.common.errors import DeskError, Forbidden
 from engine.common.redact import redact
 from engine.config.settings import Current
-from engine.contract import extjson
 from engine.contract.jobs import Action, JobView
 from engine.jobs.scheduler.history import JobHistory
 

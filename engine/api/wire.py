@@ -7,8 +7,8 @@ from typing import Any, Literal, NamedTuple
 from aiohttp import web
 from pydantic import BaseModel
 
+from engine.common import extjson
 from engine.common.errors import BadRequest, DeskError
-from engine.contract import extjson
 from engine.contract.base import Answer, Failure
 
 MAX_BODY_BYTES = 1 << 20

@@ -66,6 +66,11 @@ class ConfigError(BadRequest):
     code = "bad_configuration"
 
 
+class Forbidden(DeskError):
+    code = "read_only"
+    status = 403
+
+
 class NotFound(DeskError):
     code = "not_found"
     status = 404

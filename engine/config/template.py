@@ -6,15 +6,17 @@ import re
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from engine.common.validation import Input
+from engine.config.filter import Filter, matcher_of
 from engine.config.pattern import Pattern, compile_pattern
 from engine.config.settings import DatabaseName
 from engine.config.units import Duration
 from engine.values import paths
+from engine.values.matching import Matcher
 
 DELETED_FIELD = "deleted"
 MAX_FIELDS = 16
@@ -34,9 +36,7 @@ def _pattern(text: str) -> str:
 
 
 def _field_path(dotted: str) -> str:
-    parts = dotted.split(".")
-    nameable = all(paths.is_nameable(part, first=not at) for at, part in enumerate(parts))
-    if len(parts) > 20 or not nameable:
+    if not paths.is_path(dotted):
         raise ValueError(
             "must be a field name or dotted path; no part may be empty or start with $, "
             "except a DBRef's $ref, $id and $db"
@@ -88,6 +88,22 @@ class Template(Input):
     database: DatabaseName | None = None
     include_deleted: bool = True
     reconcile_every: Duration | None = None
+    filter: Filter | None = None
+    # What the read-only token may fetch, highlight or count by, with all that lies below it.
+    fetchable: Annotated[tuple[FieldPath, ...], Field(max_length=64), AfterValidator(distinct)] = ()
+
+    has_refs: ClassVar[bool] = True  # its answers name documents
+
+    @field_validator("fetchable")
+    @classmethod
+    def _fetchable_needs_refs(cls, fields: tuple[str, ...]) -> tuple[str, ...]:
+        if fields and not cls.has_refs:
+            raise ValueError("is only for kinds whose answers name documents")
+        return fields
+
+    @property
+    def matcher(self) -> Matcher | None:
+        return matcher_of(self.filter) if self.filter else None
 
     @abstractmethod
     def indexed_fields(self) -> tuple[str, ...]:
@@ -132,7 +148,12 @@ class Definition:
     def fields(self) -> tuple[str, ...]:
         """Every path that must be copied from the source."""
         extra = () if self.template.include_deleted else (DELETED_FIELD,)
-        return tuple(sorted({*self.template.indexed_fields(), *extra}))
+        filtered = self.matcher.fields if self.matcher else ()
+        return tuple(sorted({*self.template.indexed_fields(), *extra, *filtered}))
+
+    @cached_property
+    def matcher(self) -> Matcher | None:
+        return self.template.matcher
 
     @cached_property
     def paths(self) -> tuple[paths.Path, ...]:
@@ -152,8 +173,9 @@ class Definition:
     def fingerprint(self) -> str:
         """Names what the shard stores. Stored, so its ingredients never change."""
         template = self.template
+        filter_ = [self.matcher.query.hex()] if self.matcher else []
         return _digest(
-            self.coverage_key, template.kind, template.include_deleted, template.layout()
+            self.coverage_key, template.kind, template.include_deleted, template.layout(), *filter_
         )
 
     def covers(self, database: str, collection: str) -> bool:

@@ -16,10 +16,10 @@ from pydantic import (
 )
 from pydantic.alias_generators import to_camel
 
+from engine.common import extjson
 from engine.common.errors import BadRequest, DeskError, Detail
 from engine.common.redact import redact
 from engine.common.validation import Input, mistakes
-from engine.contract import extjson
 
 InputT = TypeVar("InputT", bound=Input)
 CollectionName = Annotated[str, Field(min_length=1, max_length=255, pattern=r"^[^$\x00]+$")]

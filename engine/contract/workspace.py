@@ -29,6 +29,7 @@ class DocumentOutcome(Answer):
     id: Bson
     entries: Annotated[list[Bson] | None, OMITTED] = None
     dead_letter: Annotated[str | None, OMITTED] = None
+    filtered: Annotated[bool | None, OMITTED] = None  # true if the filter leaves it out
 
 
 class TemplatePreview(Answer):

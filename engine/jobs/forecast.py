@@ -19,7 +19,7 @@ from engine.shards.dry_run import dry_run
 from engine.shards.forward_index import scanned
 from engine.shards.shard import Shard
 from engine.shards.shard_set import ShardSet
-from engine.source.catalog import count_documents
+from engine.source.catalog import count_documents, count_matching
 from engine.source.diagnosis import Unreachable
 from engine.source.lookup import sample
 from engine.source.source import Source
@@ -62,14 +62,15 @@ class Forecaster:
                 counts = count_documents(client, definition)
                 if not (count := sum(counts.values())):
                     continue
+                matching = count_matching(client, definition, counts)
                 largest = max(counts, key=counts.__getitem__)
                 bodies = sample(client, (definition.database, largest), _SAMPLE, definition.names)
             dry = dry_run(definition, scanned(largest, bodies))
             scale = count / max(len(bodies), 1)
             rate = shard.manifest.scan_rate
-            unlimited = count / rate if rate else dry.seconds * scale * _OVERHEAD
+            unlimited = matching / rate if rate else dry.seconds * scale * _OVERHEAD
             seconds += max(unlimited, count / qps_limit if qps_limit else 0)
-            documents += count
+            documents += matching
             size += (
                 0 if template.in_memory else int(dry.bytes * scale * KINDS[template.kind].growth)
             )

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 from mypy_extensions import mypyc_attr
 
+from engine.common import extjson
 from engine.config.template import Template
-from engine.contract import extjson
 from engine.kinds.base import (
     Auditor,
     Batch,

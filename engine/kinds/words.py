@@ -89,6 +89,7 @@ class WordsQuery(Query[S]):
             )
         self.text = request.query.encode(errors="replace").decode()
         self.limit = request.limit
+        self.fetch = request.fetch
         # A word too long to have been indexed stays in the query, and so matches nothing.
         self.words_in = analyzer(template, keep_long=True).analyze
         if len(self.words_in(self.text)) > MAX_QUERY_WORDS:

@@ -15,6 +15,7 @@ from engine.contract.search import SearchAnswer
 from engine.contract.status import ShardState
 from engine.kinds.base import Body, NotReady, Query, Staleness
 from engine.kinds.registry import DEFAULT_KIND, KINDS
+from engine.query.documents import Reading
 from engine.query.staleness import unpublished_seconds, waiting_changes
 from engine.query.stats import Outcome, SearchStats
 from engine.shards.health import Health, HealthChecker
@@ -49,14 +50,14 @@ class Router:
         self._buffer = buffer
         self._fallbacks = threading.Semaphore(_FALLBACKS_AT_ONCE)
 
-    def search(self, body: Body) -> tuple[SearchAnswer | DeskError, ShardState]:
+    def search(self, body: Body, *, operator: bool) -> tuple[SearchAnswer | DeskError, ShardState]:
         """The answer, or why the chosen shard has none, and that shard's status."""
         started = time.perf_counter()
         outcome: Outcome = "miss"
         label = ""
         try:
             query = self._bind(body)
-            label = query.definition.label
+            label, reading = query.definition.label, Reading(query, operator=operator)
             shard = self._shards.named(query.definition.name, query.definition.database)[0]
             health = self._health.check(shard)
             try:
@@ -64,6 +65,7 @@ class Router:
                     answer, outcome = self._from_index(query, shard, health), "hit"
                 except NotReady as why:
                     answer, outcome = self._from_source(query, why), "fallback"
+                answer = reading.complete(answer, self._source)
             except Unavailable as error:
                 return error, health.state
             return answer, health.state
@@ -97,7 +99,7 @@ class Router:
             self._discovery.look_for(database[:80])
             with configuration.lock:  # held until a new database has its shards
                 configuration.require_followed(database)
-        if index is None and (keys := sorted(body.keys() & {"query", "level", "key"})):
+        if index is None and (keys := sorted(body.keys() & {"query", "level", "key", "partition"})):
             others = (each.definition for each in self._shards)
             names = {each.name for each in others if each.template.kind != DEFAULT_KIND}
             raise BadRequest(f"A search with `{keys[0]}` needs `index`.", suggest("", names))
@@ -147,8 +149,12 @@ class Router:
         except Damaged as error:
             shard.retire(generation, error.message, error.code)
             raise NotReady(f"{title} is not ready. {error.message}") from None
-        dead = state.dead_letters
-        return answer.model_copy(update={"dead_letters": dead}) if dead else answer
+        if not (state.dead_letters or query.notes):
+            return answer
+        notes = [*query.notes, *(answer.notes or ())] or None
+        return answer.model_copy(
+            update={"dead_letters": state.dead_letters or None, "notes": notes}
+        )
 
     def _from_source(self, query: Query[Any], why: NotReady) -> SearchAnswer:
         if not self._fallbacks.acquire(timeout=5):

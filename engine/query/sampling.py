@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
+from engine.common import extjson
 from engine.config.template import Definition
-from engine.contract import extjson
 from engine.contract.workspace import (
     CollectionList,
     CollectionView,
@@ -16,7 +16,7 @@ from engine.contract.workspace import (
 )
 from engine.shards.dry_run import dry_run
 from engine.shards.forward_index import scanned
-from engine.source.catalog import count_documents, list_all
+from engine.source.catalog import count_documents, count_matching, list_all
 from engine.source.client import Client
 from engine.source.lookup import sample
 from engine.values import paths, raw
@@ -26,11 +26,6 @@ _SAMPLE = 100
 _TRIED = 8
 _MOST_FIELDS = 300
 _DEEPEST = 4
-_TYPES = {
-    raw.DOUBLE: "number", raw.INT32: "number", raw.INT64: "number", raw.DECIMAL: "number",
-    raw.STRING: "string", raw.OBJECT: "object", raw.ARRAY: "array", raw.BINARY: "binary",
-    raw.OBJECT_ID: "ObjectId", raw.BOOL: "boolean", raw.DATE: "date", raw.NULL: "null",
-}  # fmt: skip
 
 
 def collections(client: Client, databases: tuple[str, ...]) -> CollectionList:
@@ -53,7 +48,7 @@ def fields(client: Client, namespace: tuple[str, str]) -> FieldList:
         found = list(_paths(raw.elements(document), "", _DEEPEST))
         held.update(dict.fromkeys((path for path, _ in found), 1))
         for path, value in found:
-            types[path][_TYPES.get(value[0], "other")] += 1
+            types[path][raw.type_name(value)] += 1
             if len(value) < 2000 and value[0] != raw.NULL:
                 examples.setdefault(path, value)
     listed = [
@@ -83,15 +78,13 @@ def try_template(client: Client, definitions: Sequence[Definition]) -> Tried:
     """Count in all of a template's databases, and try it on the largest collection."""
     if not definitions:  # no database matches its pattern yet
         return Tried(0, 0, "", [])
-    counts = [
-        (count, name, definition)
-        for definition in definitions
-        for name, count in count_documents(client, definition).items()
-    ]
+    counted = [(each, count_documents(client, each)) for each in definitions]
+    counts = [(count, name, each) for each, own in counted for name, count in own.items()]
+    documents = sum(count_matching(client, each, own) for each, own in counted)
     _, name, definition = max(counts, key=itemgetter(0), default=(0, "", definitions[0]))
     bodies = sample(client, (definition.database, name), _TRIED, definition.names) if name else []
     outcomes = dry_run(definition, scanned(name, bodies), _TRIED).outcomes
-    return Tried(len(counts), sum(count for count, _, _ in counts), definition.database, outcomes)
+    return Tried(len(counts), documents, definition.database, outcomes)
 
 
 def _paths(

@@ -7,6 +7,7 @@ import pymongo
 
 from engine.buffer.buffer import EventBuffer
 from engine.buffer.events import Event
+from engine.common import extjson
 from engine.common.errors import Unavailable
 from engine.contract.inspection import Trace, TracedShard, TracedSource, TraceRequest, Verdict
 from engine.kinds.base import Unindexable, collection_key
@@ -136,6 +137,8 @@ def _judge(
     template = generation.definition.template
     if not template.include_deleted and is_flagged(fields):
         return "left out", "It has `deleted: true`, and the template has `includeDeleted: false`."
+    if not generation.forward_index.admits(fields):
+        return "left out", f"It is left out by the filter {extjson.readable(template.filter):.300}."
     return "left out", f"It has nothing to index in {', '.join(template.indexed_fields())}."
 
 

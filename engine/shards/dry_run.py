@@ -32,7 +32,9 @@ def dry_run(definition: Definition, documents: Documents, shown: int = 0) -> Dry
         try:
             entries = forward_index.indexer.describe(forward_index.entries(fields))
             outcome = DocumentOutcome(
-                id=raw.to_python(id_), entries=list(islice(entries, MOST_SHOWN))
+                id=raw.to_python(id_),
+                entries=list(islice(entries, MOST_SHOWN)),
+                filtered=True if fields and not forward_index.admits(fields) else None,
             )
         except Unindexable as cause:
             outcome = DocumentOutcome(id=raw.to_python(id_), dead_letter=str(cause))

@@ -100,6 +100,7 @@ class ForwardIndex:
         self.indexer = indexer
         self._table = table
         self._include_deleted = template.include_deleted
+        self._matcher = template.matcher
 
     @classmethod
     def of(cls, template: Template, table: Reader | None = None) -> "ForwardIndex":
@@ -111,11 +112,15 @@ class ForwardIndex:
         if fields is None or (not self._include_deleted and is_flagged(fields)):
             return {}
         try:
-            return self.indexer.entries(fields)
+            return self.indexer.entries(fields) if self.admits(fields) else {}
         except Unindexable:
             raise
         except Exception as error:
             raise Unindexable(f"It cannot be read: {error!r}.") from error
+
+    def admits(self, fields: Fields) -> bool:
+        """Whether the document matches the template's filter."""
+        return self._matcher is None or self._matcher.matches(fields)
 
     def prepare(self, documents: Documents) -> PreparedBatch:
         """Work out the write that brings the documents to these states. Nothing is changed yet."""

@@ -1,12 +1,17 @@
 """Which collections a pattern matches, and which of them cannot be followed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
+
+from bson.raw_bson import RawBSONDocument
 
 from engine.config.databases import Databases
 from engine.config.template import Definition
-from engine.source.client import Client
+from engine.source.client import Client, committed
 
+_SAMPLE = 1000
+_SAMPLED_COLLECTIONS = 5
 _WHY_NOT = {
     "view": "is a view, and MongoDB reports no changes for views. "
     "Index the collection that it is based on, or narrow the pattern.",
@@ -64,3 +69,24 @@ def count_documents(client: Client, definition: Definition) -> dict[str, int]:
         for listed in list_matching(client, definition)
         if not listed.obstacle
     }
+
+
+def count_matching(client: Client, definition: Definition, counts: Mapping[str, int]) -> int:
+    """About how many of these documents the template's filter takes, by a sample."""
+    total, matcher = sum(counts.values()), definition.matcher
+    if not (matcher and total):
+        return total
+    largest = sorted(counts, key=counts.__getitem__)[-_SAMPLED_COLLECTIONS:]
+    matching = 0.0
+    for name in filter(counts.get, largest):
+        size = _SAMPLE if counts[name] <= _SAMPLE else max(100, min(_SAMPLE, counts[name] // 25))
+        source = committed(client, definition.database, name)
+        stages: list[dict[str, Any]] = [
+            {"$sample": {"size": size}},
+            {"$match": RawBSONDocument(matcher.query)},
+        ]
+        found = source.aggregate(
+            [*stages, {"$count": "n"}], collation={"locale": "simple"}, maxTimeMS=20_000
+        )
+        matching += sum(each["n"] for each in found) * max(1.0, counts[name] / size)
+    return round(matching * total / sum(counts[name] for name in largest))

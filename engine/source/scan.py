@@ -3,9 +3,11 @@
 import time
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bson.raw_bson import RawBSONDocument
+from pymongo.client_session import ClientSession
+from pymongo.collection import Collection
 from pymongo.errors import OperationFailure, PyMongoError
 
 from engine.common.backoff import Backoff
@@ -15,6 +17,7 @@ from engine.source.client import RAW, committed, session_after, state_of
 from engine.source.diagnosis import Refused, Unreachable, explain
 from engine.source.lookup import projection
 from engine.source.monitor import Monitor
+from engine.source.traits import traits_of
 from engine.values import raw, sortkey
 from engine.values.raw import Value
 
@@ -24,6 +27,7 @@ _PASSING_CODES = frozenset(
     | {13435, 13436}
 )
 OUTAGE_BACKOFF = Backoff(0.25, 2.0)  # for a job's reads while MongoDB is away
+_NO_FILTER = raw.document([])
 _PAGES_AHEAD = 4
 _GATHERING = 0.3
 _LONGEST_GATHERING = 3.0
@@ -43,6 +47,7 @@ SCAN_START = ScanPosition("", b"", b"")
 class Page(NamedTuple):
     documents: list[bytes]
     place: ScanPosition  # just after them
+    passed: int = 0  # about how many others MongoDB examined, and left out by the filter
 
 
 class Stall(NamedTuple):
@@ -57,7 +62,9 @@ class ScanSpec(NamedTuple):
     start: ScanPosition
     page_size: int
     qps_limit: int
-    filter: bytes = raw.document([])
+    filter: bytes = _NO_FILTER
+    template_filter: bytes = _NO_FILTER
+    compares_text: bool = False  # whether the template's filter does
 
 
 @dataclass
@@ -140,40 +147,82 @@ class Scanner:
         if last and last == final:
             return
         source = committed(client, spec.database, collection, shared.after)
-        count = state_of(client).count
-        wanted, fields = RawBSONDocument(spec.filter, RAW), projection(shared.names)
+        filters = [spec.filter]
+        # Under a collation MongoDB would leave out other documents than the engine does.
+        traits = traits_of(source) if spec.compares_text else None
+        if windowed := spec.template_filter != _NO_FILTER and not (traits and traits.collated):
+            filters.append(spec.template_filter)
         with session_after(client, shared.after) as session:
             if not final:
                 top = source.find_one({}, {"_id": 1}, sort=[("_id", -1)], session=session)
                 if top is None:
                     return
                 final = _id_of(bytes(top.raw))
-            seen = sortkey.encode(last) if last else None
-            # `min` walks the index across types. `$gt` would stop at the end of the last id's type.
-            with source.find_raw_batches(
-                wanted,
-                fields,
-                session=session,
-                hint=[("_id", 1)],
-                sort=[("_id", 1)],  # a mongos merges its shards in order only when asked
-                batch_size=spec.page_size,
-                min=_bound(last) if last else None,
-                max=_bound(final),
-            ) as cursor:
-                for batch in cursor:
-                    documents = raw.split(bytes(batch))  # type: ignore[arg-type]
-                    count(len(documents))
-                    if documents and sortkey.encode(_id_of(documents[0])) == seen:
-                        del documents[0]
-                    if documents:
-                        yield Page(
-                            documents, ScanPosition(collection, _id_of(documents[-1]), final)
-                        )
-            # `max` leaves its own bound out.
-            equal = RawBSONDocument(raw.document([(b"$eq", final)]), RAW)
-            end = source.find_one({"$and": [wanted, {"_id": equal}]}, fields, session=session)
+            ranges = _Ranges(source, session, filters, projection(shared.names), spec.page_size)
+            while last != final:
+                # In one request, MongoDB would examine any number of documents to fill a page.
+                stop = (windowed and ranges.end_of_page(last, final)) or final
+                passed = spec.page_size if stop != final else 0
+                for documents, reached in ranges.read(last, stop):
+                    passed = max(0, passed - len(documents))
+                    place = ScanPosition(collection, reached, final)
+                    yield Page(documents, place, passed if reached == stop else 0)
+                last = stop
+
+
+class _Ranges:
+    """Reads ranges of `_id`. Their bounds walk the index across types, as `$gt` would not."""
+
+    def __init__(
+        self,
+        source: Collection[RawBSONDocument],
+        session: ClientSession,
+        filters: list[bytes],
+        fields: dict[str, int] | None,
+        page_size: int,
+    ) -> None:
+        self._source = source
+        self._session = session
+        given = [RawBSONDocument(each, RAW) for each in filters if each != _NO_FILTER]
+        self._wanted = {"$and": given} if given else {}
+        self._fields = fields
+        self._page_size = page_size
+
+    def end_of_page(self, last: Value, final: Value) -> Value | None:
+        """The `_id` that lies a page past `last`, unless that is `final` or beyond."""
+        found = self._source.find_one(
+            {}, {"_id": 1}, skip=self._page_size, **self._between(last, final)
+        )
+        return _id_of(bytes(found.raw)) if found else None
+
+    def read(self, last: Value, stop: Value) -> Iterator[tuple[list[bytes], Value]]:
+        """The documents after `last` and up to `stop`, each list with the `_id` that it reaches."""
+        source, count = self._source, state_of(self._source.database.client).count
+        seen = sortkey.encode(last) if last else None
+        with source.find_raw_batches(
+            self._wanted, self._fields, batch_size=self._page_size, **self._between(last, stop)
+        ) as cursor:
+            for batch in cursor:
+                documents = raw.split(bytes(batch))  # type: ignore[arg-type]
+                count(len(documents))
+                if documents and sortkey.encode(_id_of(documents[0])) == seen:
+                    del documents[0]
+                if documents:
+                    yield documents, _id_of(documents[-1])
+        equal = RawBSONDocument(raw.document([(b"$eq", stop)]), RAW)  # `max` leaves its bound out
+        wanted = {"$and": [self._wanted, {"_id": equal}]}
+        end = source.find_one(wanted, self._fields, session=self._session)
         count(end is not None)
-        yield Page([] if end is None else [bytes(end.raw)], ScanPosition(collection, final, final))
+        yield [] if end is None else [bytes(end.raw)], stop
+
+    def _between(self, last: Value, stop: Value) -> dict[str, Any]:
+        return {
+            "session": self._session,
+            "hint": [("_id", 1)],
+            "sort": [("_id", 1)],  # a mongos merges its shards in order only when asked
+            "min": _bound(last) if last else None,
+            "max": _bound(stop),
+        }
 
 
 def _id_of(document: bytes) -> Value:

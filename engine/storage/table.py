@@ -77,6 +77,11 @@ class Reader(ABC):
         for rows in self.pages(start, stop, size):
             yield from rows
 
+    def walk_back(self, start: bytes, stop: bytes, size: int = 1000) -> Iterator[Row]:
+        while rows := self.scan(start, stop, size, reverse=True):
+            yield from rows
+            stop = rows[-1][0]
+
     def under(self, prefix: bytes, size: int = 1000) -> Iterator[Row]:
         return self.walk(prefix, successor(prefix), size)
 

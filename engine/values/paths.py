@@ -24,34 +24,41 @@ def is_nameable(part: str, *, first: bool) -> bool:
     return bool(part) and "." not in part and "\0" not in part
 
 
+def is_path(dotted: str) -> bool:
+    parts = dotted.split(".")
+    return len(parts) <= 20 and all(is_nameable(p, first=not at) for at, p in enumerate(parts))
+
+
 def parse(dotted: str) -> Path:
     return tuple(dotted.encode().split(b"."))
 
 
-def matched_values(document: Fields, path: Path) -> list[Value]:
-    """Every value that a filter on this path is tried against. A missing field is null."""
-    value = document.get(path[0], raw.NULL_VALUE)
+def matched_values(document: Fields, path: Path, missing: Value = raw.NULL_VALUE) -> list[Value]:
+    """Every value that a filter on this path is tried against, with `missing` for an absent one."""
+    value = document.get(path[0])
     rest = path[1:]
+    if value is None:
+        return [missing]
     if not rest:
         return [value, *raw.items(value)] if value[0] == raw.ARRAY else [value]
     if value[0] == raw.OBJECT:
-        return matched_values(raw.members(value), rest)
-    return _matched_in_array(value, rest) if value[0] == raw.ARRAY else [raw.NULL_VALUE]
+        return matched_values(raw.members(value), rest, missing)
+    return _matched_in_array(value, rest, missing) if value[0] == raw.ARRAY else [missing]
 
 
-def _matched_in_array(array: Value, path: Path) -> list[Value]:
+def _matched_in_array(array: Value, path: Path, missing: Value) -> list[Value]:
     found = []
     for position, item in raw.elements(array, 1):
         if item[0] == raw.OBJECT:
-            found += matched_values(raw.members(item), path)
+            found += matched_values(raw.members(item), path, missing)
         if position != path[0]:
             continue
         if len(path) == 1:
             found.append(item)
         elif item[0] == raw.OBJECT:
-            found += matched_values(raw.members(item), path[1:])
+            found += matched_values(raw.members(item), path[1:], missing)
         elif item[0] == raw.ARRAY:
-            found += _matched_in_array(item, path[1:])
+            found += _matched_in_array(item, path[1:], missing)
     return found
 
 

@@ -57,6 +57,11 @@ _BEYOND_LENGTH: Final = {
     STRING: 4, OBJECT: 0, ARRAY: 0, BINARY: 5, DB_POINTER: 16, CODE: 4, SYMBOL: 4,
     CODE_WITH_SCOPE: 0,
 }  # fmt: skip
+_TYPE_NAMES: Final = {
+    DOUBLE: "number", INT32: "number", INT64: "number", DECIMAL: "number", STRING: "string",
+    OBJECT: "object", ARRAY: "array", BINARY: "binary", OBJECT_ID: "ObjectId", BOOL: "boolean",
+    DATE: "date", NULL: "null",
+}  # fmt: skip
 _VARIABLE: Final = 0xFF
 _SIZES: Final = bytes([_FIXED_SIZE.get(kind, _VARIABLE) for kind in range(256)])
 
@@ -207,6 +212,10 @@ def int32_of(number: i64) -> Value:
     out.append(INT32)
     write_i32_le(out, i32(number))
     return out.getvalue()
+
+
+def type_name(value: Value) -> str:
+    return _TYPE_NAMES.get(value[0], "other")
 
 
 def text_of(value: Value) -> bytes:

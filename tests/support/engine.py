@@ -10,7 +10,7 @@ from typing import NamedTuple
 from bson import json_util
 
 from console.api.processes import own_command
-from engine.contract import extjson
+from engine.common import extjson
 from tests.support.waiting import eventually
 
 

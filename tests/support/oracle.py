@@ -2,6 +2,7 @@
 
 import re
 
+from engine.common import extjson
 from engine.values import raw, sortkey
 
 
@@ -31,10 +32,15 @@ def assert_matches(engine, collection, order, filters=(), **options):
     assert found == expected
 
 
-def terms_of(collection, field):
+def filter_of(template):
+    return extjson.typed(template.get("filter", {}))
+
+
+def terms_of(collection, field, where=None):
     """{term: {_id: frequency}}, for text in lower-case ASCII."""
     words = {"$regexFindAll": {"input": f"${field}", "regex": "[a-z0-9]+"}}
     stages = [
+        {"$match": where or {}},
         {"$unwind": f"${field}"},
         {"$match": {field: {"$type": "string"}}},
         {"$project": {"word": words}},
@@ -77,6 +83,7 @@ def groups_of(db, template, level):
     by, names = level["by"], template["measures"]
     stages = [
         *({"$unionWith": each.name} for each in others),
+        {"$match": filter_of(template)},
         {
             "$group": {"_id": {f"f{at}": f"${field}" for at, field in enumerate(by)}}
             | {name: {"$sum": measure(spec)} for name, spec in names.items()}
@@ -98,7 +105,8 @@ def routes_of(db, template):
     found = {}
     for collection in matching(db, template):
         for partition in collection.distinct(by) if by else [collection.name]:
-            for value in collection.distinct(field, {by: partition} if by else {}):
+            where = {"$and": [filter_of(template), {by: partition} if by else {}]}
+            for value in collection.distinct(field, where):
                 if value is not None and partition is not None:
                     found.setdefault(value, set()).add(partition)
     rows = ({"key": [key], "partitions": sorted(own, key=_rank)} for key, own in found.items())
@@ -132,13 +140,14 @@ def _ordered(engine, db, template, name, _):
         ("-" if each["order"] == "desc" else "") + each["field"] for each in template["fields"]
     ]
     for collection in matching(db, template):
-        assert engine.ids(collection.name, (), order, index=name) == find_ids(collection, (), order)
+        expected = find_ids(collection, (), order, filter_of(template))
+        assert engine.ids(collection.name, (), order, index=name) == expected
 
 
 def _words(engine, db, template, name, rows):
     collections = matching(db, template)
     for collection in collections:
-        expected = terms_of(collection, template["fields"][0]["field"])
+        expected = terms_of(collection, template["fields"][0]["field"], filter_of(template))
         for term in sorted({*list(expected)[:60], "a", "w0", "w1"}):
             answer = engine.ask(index=name, collection=collection.name, query=term, limit=10_000)
             ids = sorted(ref["id"] for ref in answer["refs"])

@@ -25,9 +25,9 @@ from console.window.widgets.forms import Pane
 from console.window.widgets.inputs import Choice, Switch, Text
 from console.window.widgets.rows import Column
 from console.window.widgets.table import Table
+from engine.common import extjson
 from engine.common.errors import DeskError
 from engine.config.pattern import compile_pattern
-from engine.contract import extjson
 from engine.contract.base import parse_request
 from engine.contract.inspection import EventsRequest, EventView
 from engine.contract.status import IndexStatus, PinView

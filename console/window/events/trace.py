@@ -15,8 +15,8 @@ from console.window.widgets.forms import Pane
 from console.window.widgets.inputs import Choice, Text
 from console.window.widgets.rows import Column
 from console.window.widgets.table import Table
+from engine.common import extjson
 from engine.common.errors import BadRequest
-from engine.contract import extjson
 from engine.contract.inspection import Trace, TracedShard
 
 _TONES: dict[str, Tone] = {

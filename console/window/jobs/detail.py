@@ -14,7 +14,7 @@ from console.window.theme import GAP, PAD, WIDE, job_tone
 from console.window.widgets.basic import Button, Glyph, Label, Line, column, holding, row
 from console.window.widgets.inputs import Number
 from console.window.widgets.steering import Steering
-from engine.contract import extjson
+from engine.common import extjson
 from engine.contract.jobs import JobView
 
 # The slider's last stop, after these, is no limit.

@@ -9,7 +9,7 @@ from console.window.theme import PAD, job_tone
 from console.window.widgets.basic import Line, column, frame, holding, row, split, tabs
 from console.window.widgets.rows import Column
 from console.window.widgets.table import Table
-from engine.contract import extjson
+from engine.common import extjson
 from engine.contract.jobs import ENGINE, Action, JobView
 from engine.contract.status import IndexStatus
 

@@ -45,7 +45,8 @@ class DataRoutes:
         self._configuration = configuration
 
     def routes(self) -> list[Route]:
-        answers = tuple(dict.fromkeys(kind.answer for kind in KINDS.values()))
+        every = (each for kind in KINDS.values() for each in (kind.answer, kind.listing))
+        answers = tuple(dict.fromkeys(filter(None, every)))
         searches = tuple(dict.fromkeys(kind.request for kind in KINDS.values()))
         which = (Parameter("index"), Parameter("database"), _LIMIT)
         return [
@@ -72,7 +73,7 @@ class DataRoutes:
 
     def search(self, call: Call) -> web.Response:
         """Search an index. The header X-Index-Status has its shard's status."""
-        return _with_status(*self._router.search(call.body))
+        return _with_status(*self._router.search(call.body, operator=call.operator))
 
     def _search_at_once(self, call: Call) -> web.Response | None:
         found = self._router.search_at_once(call.body)

@@ -82,7 +82,7 @@ class Builder:
             return
         definition, resumed = generation.definition, generation.state.scanned
         counts = reader.counts(definition)
-        total = sum(counts.values())
+        total = reader.matching(definition, counts)
         job.begin("scanning", max(0, total - resumed))
         started, unlimited = time.monotonic(), not job.qps_limit
         pages = reader.pages(definition, counts, start, worth_sharing=total > _WORTH_SHARING)

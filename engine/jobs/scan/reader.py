@@ -15,7 +15,7 @@ from engine.jobs.scan.throttle import ScanThrottle
 from engine.kinds.base import collection_name
 from engine.shards.forward_index import Documents, collection_of, scanned
 from engine.shards.shard_set import ShardSet
-from engine.source.catalog import count_documents
+from engine.source.catalog import count_documents, count_matching
 from engine.source.client import Client
 from engine.source.diagnosis import Refused, Unreachable
 from engine.source.lookup import find_by_ids
@@ -65,6 +65,9 @@ class SourceReader:
     def counts(self, definition: Definition) -> dict[str, int]:
         return self.ask(lambda client: count_documents(client, definition))
 
+    def matching(self, definition: Definition, counts: dict[str, int]) -> int:
+        return self.ask(lambda client: count_matching(client, definition, counts))
+
     def barrier(self) -> int:
         """The cluster time of the source's last write."""
         return self.ask(lambda _: self._source.monitor.last_write())
@@ -110,6 +113,10 @@ class SourceReader:
             spec = ScanSpec(
                 definition.database, names, place, self.page_size, limit, bson.encode(filter_ or {})
             )
+            if matcher := definition.matcher:
+                spec = spec._replace(
+                    template_filter=matcher.query, compares_text=matcher.compares_text
+                )
             company = worth_sharing and place == SCAN_START and self._has_siblings(definition)
             with self._source.scanner.open(spec, definition.names, after, wait=company) as channel:
                 self._source.scanner.stop_expecting(job)
@@ -117,7 +124,7 @@ class SourceReader:
                     if job.paused or job.qps_limit != limit or self._throttle.why_paused():
                         break
                     if isinstance(page, Page):
-                        self.take_turn(len(page.documents))
+                        self.take_turn(len(page.documents) + page.passed)
                         yield page
                         place = page.place
                         continue
@@ -139,7 +146,7 @@ class SourceReader:
     ) -> Iterator[Documents]:
         for page in filter(None, self.pages(definition, collections, filter_=filter_)):
             yield scanned(page.place.collection, page.documents)
-            self.job.advance(len(page.documents))
+            self.job.advance(len(page.documents) + page.passed)
 
     def look_up(self, definition: Definition, wanted: Documents) -> Documents:
         """These documents as the source has them now."""

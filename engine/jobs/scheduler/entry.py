@@ -7,9 +7,9 @@ from typing import Any
 
 from pydantic.alias_generators import to_snake
 
+from engine.common import extjson
 from engine.common.errors import DeskError, Unavailable
 from engine.common.redact import redact
-from engine.contract import extjson
 from engine.contract.jobs import ENGINE, JobView
 from engine.jobs.job import Cancelled, Job
 from engine.jobs.task import AnyTask, Unfinished

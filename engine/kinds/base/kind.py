@@ -27,6 +27,7 @@ class Kind(Generic[T, K, V, P, S]):
     answer: type[SearchAnswer]
     # Bytes on disk for each byte of entries, compaction included. For the forecast.
     growth: float = 3.0
+    listing: type[SearchAnswer] | None = None  # its answer to a request for a list of keys
 
     @property
     def published(self) -> bool:

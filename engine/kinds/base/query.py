@@ -6,10 +6,11 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from engine.common.errors import Unavailable
 from engine.config.template import Definition
-from engine.contract.search import SearchAnswer
+from engine.contract.search import Highlight, SearchAnswer
 from engine.kinds.base.indexer import Change
 from engine.kinds.base.store import Store
 from engine.source.client import Client
+from engine.values.raw import Fields
 
 S = TypeVar("S", bound=Store[Any, Any])
 
@@ -40,10 +41,20 @@ class Query(ABC, Generic[S]):
     stop: bytes = b"\xff"
     # It reads so few rows that handing it to a thread would take longer than answering it.
     brief: bool = False
+    notes: Sequence[str] = ()  # each says how the request may not mean what it says
+
+    # The router reads these from MongoDB for the answer's refs, as far as the token may see them.
+    fetch: bool | tuple[str, ...] = False
+    highlighted: Sequence[str] = ()
+    faceted: Sequence[str] = ()  # fields whose values the answer itself shows
 
     @abstractmethod
     def run(self, store: S, staleness: Staleness) -> SearchAnswer:
         """Answer from the index as it was at one moment. Raises NotReady if it cannot."""
+
+    def highlights(self, document: Fields, fields: Sequence[str]) -> list[Highlight]:
+        """The matches in some of the `highlighted` fields of a document that was found."""
+        return []
 
     def require_same_rules(self, store: S, wire_version: int | None) -> None:
         """Raise NotReady if a server of this version, or an unknown one, may answer otherwise."""

@@ -49,6 +49,8 @@ class Level(Input):
 
 
 class CounterTemplate(Template):
+    has_refs = False
+
     measures: dict[Name, Measure] = Field(min_length=1, max_length=64)
     levels: tuple[Level, ...] = Field(min_length=1, max_length=255)
 

@@ -8,7 +8,7 @@ from bson.raw_bson import RawBSONDocument
 from pymongo.collection import Collection
 
 from engine.common.errors import Unavailable
-from engine.config.template import DELETED_FIELD, SortField
+from engine.config.template import DELETED_FIELD, Definition, SortField
 from engine.contract.search import Filter
 from engine.kinds.ordered.store import Hit
 from engine.source.client import state_of
@@ -33,13 +33,20 @@ _TIEBREAK = "_indexdesk"  # any field will do, since `_id` leaves no ties
 Clause = dict[str, Any]
 
 
-def conditions(filters: Sequence[Filter], *, include_deleted: bool) -> list[Clause]:
+def conditions(filters: Sequence[Filter], definition: Definition) -> list[Clause]:
     """A value always stands behind an operator, so one that looks like an operator is a value."""
-    clauses: list[Clause] = [] if include_deleted else [{DELETED_FIELD: {"$ne": True}}]
+    clauses: list[Clause] = []
+    if not definition.template.include_deleted:
+        clauses.append({DELETED_FIELD: {"$ne": True}})
+    if definition.matcher:
+        clauses.append({"$and": [RawBSONDocument(definition.matcher.query)]})
     for each in filters:
         if each.op == "prefix":
             pattern = "^" + re.escape(each.value).replace("\0", r"\x00")
             clauses.append({each.field: {"$regex": pattern}})
+        elif each.op == "in":  # `$in` would take a regular expression for a pattern
+            equal = [_compare(each.field, "eq", value) for value in raw.items(each.raw_value)]
+            clauses.append({"$or": equal} if equal else {each.field: {"$in": []}})
         else:
             clauses.append(_compare(each.field, each.op, each.raw_value))
     return clauses
@@ -63,7 +70,7 @@ def find(
     if traits.clustered and traits.collated:
         # MongoDB 6.0 takes such a collection's own order for the simple one, both to sort by `_id`
         # and to bound a scan, and so answers wrongly. These two keep it from doing either.
-        clauses = [{"$nor": [{"$nor": [each]}]} if _collates_id(each) else each for each in clauses]
+        clauses = _unbounded(clauses)
         sort.setdefault(_TIEBREAK, 1)
     elif after and order[0].field == "_id" and not traits.collated:
         last, descending = after[1][0], order[0].descending
@@ -100,8 +107,22 @@ def find(
         reach = min(max(reach * 4, 100), _MAX_READ)
 
 
+def count(collection: Collection[RawBSONDocument], clauses: Sequence[Clause]) -> int:
+    traits = traits_of(collection)
+    if traits and traits.clustered and traits.collated:
+        clauses = _unbounded(clauses)
+    query = {"$and": list(clauses)} if clauses else {}
+    return collection.count_documents(query, collation={"locale": "simple"}, maxTimeMS=_MAX_TIME_MS)
+
+
+def _unbounded(clauses: Sequence[Clause]) -> list[Clause]:
+    return [{"$nor": [{"$nor": [each]}]} if _collates_id(each) else each for each in clauses]
+
+
 def _collates_id(clause: Clause) -> bool:
-    """Whether it compares `_id` with a value that is or may hold a string."""
+    """Whether it may compare `_id` with a value that is or holds a string."""
+    if "$or" in clause or "$and" in clause:
+        return True
     test = clause.get("_id")
     return isinstance(test, RawBSONDocument) and raw.sole_value(bytes(test.raw))[0] in _COLLATED
 

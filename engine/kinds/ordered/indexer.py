@@ -48,19 +48,24 @@ def match_key(value: Value) -> bytes:
     return key[:1] + hashlib.blake2b(key, digest_size=16).digest() if value[0] == raw.ARRAY else key
 
 
-def values_of(keys: bytes, fields: Sequence[SortField]) -> Body | None:
-    """The values in an entry, by field. None if it stands for a whole array."""
-    values = {}
+def values_of(keys: bytes, fields: Sequence[SortField]) -> dict[str, Value] | None:
+    """The values in an entry, by field. None if it stands for a whole array that has elements."""
+    values, empty = {}, raw.array_of([])
     for each in fields:
-        try:
-            value, size = sortkey.decode(sortkey.invert(keys) if each.descending else keys)
-        except ValueError:
+        key = sortkey.invert(keys) if each.descending else keys
+        if key.startswith(match_key(empty)):
+            value, size = empty, len(match_key(empty))
+        elif key[0] == sortkey.Rank.ARRAY:
             return None
-        shown, keys = raw.to_python(value), keys[size:]
-        values[each.field] = (
-            int(shown) if isinstance(shown, float) and shown.is_integer() else shown
-        )
+        else:
+            value, size = sortkey.decode(key)
+        values[each.field], keys = value, keys[size:]
     return values
+
+
+def _shown(value: Value) -> object:
+    shown = raw.to_python(value)
+    return int(shown) if isinstance(shown, float) and shown.is_integer() else shown
 
 
 def write_rows(writes: Writes, change: Change[bytes, bytes]) -> None:
@@ -105,8 +110,8 @@ class OrderedIndexer(Indexer[bytes, bytes, None]):
         fields = self._fields
         for entry in entries:
             whole = entry[:1] == SCALAR_RUN or entry[:1] in array_runs(len(fields))
-            if whole and (shown := values_of(entry[1:], fields)):
-                yield shown
+            if whole and (values := values_of(entry[1:], fields)):
+                yield {field: _shown(value) for field, value in values.items()}
 
     def _by_level(self, document: Fields) -> Entries:
         matches = [

@@ -17,7 +17,7 @@ BY_ID = SortField(field="_id")
 class Shape:
     """What a request asks of an index, apart from any one index."""
 
-    equal: dict[str, Filter]
+    equal: dict[str, Filter]  # with `eq`, or with `in` on a field that is not sorted by
     ranges: list[Filter]  # all on one field
     sort: list[SortField]  # without the fields that `equal` fixes
 
@@ -26,14 +26,15 @@ class Shape:
         by_field: dict[str, list[Filter]] = {}
         for each in request.filters:
             by_field.setdefault(each.field, []).append(each)
+        sorted_by = {each.field for each in request.order_by}
         equal = {
-            field: filters[0]
-            for field, filters in by_field.items()
-            if len(filters) == 1 and filters[0].op == "eq"
+            field: first
+            for field, (first, *others) in by_field.items()
+            if not others and (first.op == "eq" or (first.op == "in" and field not in sorted_by))
         }
         ranged = [field for field in by_field if field not in equal]
         sort = [each for each in request.order_by if each.field not in equal]
-        if len({each.field for each in request.order_by}) < len(request.order_by):
+        if len(sorted_by) < len(request.order_by):
             raise BadRequest("orderBy names a field twice.", "Name each field once.")
         if len(ranged) > 1:
             raise BadRequest(
@@ -56,12 +57,23 @@ class Plan:
     fixed: list[tuple[SortField, Filter]]
     walked: list[SortField]  # ends with `_id`
     ranges: list[Filter]  # on the first walked field
+    backwards: bool = False  # then `walked` has the index's directions reversed
 
 
 def choose(request: OrderedRequest, definitions: Sequence[Definition]) -> Plan:
     shape = Shape.of(request)
     covering = [each for each in definitions if each.covers(request.database, request.collection)]
     plans = [plan for each in covering if (plan := _fit(shape, each))]
+    # An index with a filter would silently leave documents out of a search that did not ask for it.
+    filtered = [] if request.index else [plan for plan in plans if plan.definition.matcher]
+    plans = [plan for plan in plans if plan not in filtered]
+    if filtered and not plans:
+        name = filtered[0].definition.name
+        raise BadRequest(
+            f"Only '{name}' fits this query, and its filter leaves documents out.",
+            f'If that is what you want, add "index": "{name}".',
+            code="no_index",
+        )
     if not plans:
         which = f"Index '{request.index}' does not fit" if request.index else "No index fits"
         patterns = [] if covering else [each.template.collection_pattern for each in definitions]
@@ -76,7 +88,9 @@ def choose(request: OrderedRequest, definitions: Sequence[Definition]) -> Plan:
         )
     # Every plan that fits serves the same sort fields and equalities, so those never break a tie.
     plans.sort(key=lambda plan: plan.definition.name)
-    return max(plans, key=lambda plan: plan.definition.template.pattern.specificity)
+    return max(
+        plans, key=lambda plan: (not plan.backwards, plan.definition.template.pattern.specificity)
+    )
 
 
 def _fit(shape: Shape, definition: Definition) -> Plan | None:
@@ -87,6 +101,8 @@ def _fit(shape: Shape, definition: Definition) -> Plan | None:
         level += 1
     fixed = [(each, shape.equal[each.field]) for each in fields[:level]]
     walked = [*fields[level:], BY_ID]
+    if backwards := bool(shape.sort) and shape.sort[0].descending != walked[0].descending:
+        walked = [SortField(field=f.field, order="asc" if f.descending else "desc") for f in walked]
     left_over = shape.equal.keys() - {each.field for each in fields[:level]}
     if left_over == {"_id"} and walked == [BY_ID] and not shape.ranges and not shape.sort:
         return Plan(definition, fixed, walked, [shape.equal["_id"]])
@@ -94,7 +110,7 @@ def _fit(shape: Shape, definition: Definition) -> Plan | None:
         return None
     if shape.ranges and shape.ranges[0].field != walked[0].field:
         return None
-    return Plan(definition, fixed, walked, shape.ranges)
+    return Plan(definition, fixed, walked, shape.ranges, backwards)
 
 
 def _template_for(shape: Shape, collection: str) -> str:

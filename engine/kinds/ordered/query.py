@@ -1,16 +1,19 @@
 """One ordered search, answered from the index or from the source."""
 
+import math
 from collections.abc import Sequence
+from itertools import islice
 
+from engine.common.errors import BadRequest
 from engine.config.template import Definition
 from engine.contract.base import parse_request
-from engine.contract.search import OrderedAnswer, OrderedRef, OrderedRequest
+from engine.contract.search import MAX_IN, OrderedAnswer, OrderedRef, OrderedRequest
 from engine.kinds.base import Body, NotReady, Query, Staleness, collection_key
-from engine.kinds.ordered import cursor, fallback
-from engine.kinds.ordered.bounds import interval
-from engine.kinds.ordered.indexer import ROW, match_key
+from engine.kinds.ordered import cursor, fallback, notes
+from engine.kinds.ordered.bounds import equal_keys, intervals
+from engine.kinds.ordered.indexer import ROW
 from engine.kinds.ordered.plan import choose
-from engine.kinds.ordered.store import Hit, OrderedStore
+from engine.kinds.ordered.store import Hit, OrderedStore, Search
 from engine.source.client import Client, committed
 from engine.storage.table import successor
 from engine.values import raw, sortkey
@@ -26,15 +29,22 @@ class OrderedQuery(Query[OrderedStore]):
         self.definition = plan.definition
         self.collection = request.collection
         self.stop = successor(ROW + collection_key(request.collection))
-        self._fixed = [
-            sortkey.invert(key) if field.descending else key
-            for field, key in ((field, match_key(each.raw_value)) for field, each in plan.fixed)
+        self.fetch = request.fetch
+        fixed = [
+            [sortkey.invert(key) if field.descending else key for key in equal_keys(each)]
+            for field, each in plan.fixed
         ]
-        self._prefix = cursor.IN_INDEX_ORDER + b"".join(self._fixed)
-        self._ranges = [
-            interval(each, descending=plan.walked[0].descending) for each in plan.ranges
-        ]
-        self.brief = request.limit <= _BRIEF_LIMIT and not plan.ranges
+        if (combinations := math.prod(map(len, fixed))) > MAX_IN:
+            raise BadRequest(
+                f"The `in` filters make {combinations:,} combinations; the limit is {MAX_IN:,}.",
+                "Give them fewer values.",
+            )
+        self._prefix = cursor.IN_INDEX_ORDER + b"".join(keys[0] for keys in fixed if len(keys) == 1)
+        descending = plan.walked[0].descending != plan.backwards
+        ranges = [intervals(each, descending=descending) for each in plan.ranges]
+        self._search = Search(request.collection, fixed, ranges, plan.backwards)
+        simple = combinations == 1 and not (ranges or request.count or request.fetch is not False)
+        self.brief = simple and request.limit <= _BRIEF_LIMIT
         self._after = cursor.from_text(request.start_after or "")
         sorted_by = {each.field for each in request.order_by}
         self._fixed_and_sorted = [
@@ -50,7 +60,7 @@ class OrderedQuery(Query[OrderedStore]):
         later = wire_version is None or wire_version > _WIRE_VERSION_OF_7_3
         if (
             later
-            and any(each.raw_value[0] == raw.NULL for each in self._request.filters)
+            and any(sortkey.NULL in equal_keys(each) for each in self._request.filters)
             and store.has_irregular_documents(self._request.collection)
         ):
             raise NotReady(
@@ -60,17 +70,34 @@ class OrderedQuery(Query[OrderedStore]):
 
     def run(self, store: OrderedStore, staleness: Staleness) -> OrderedAnswer:
         request, plan = self._request, self._plan
-        if any(each.op != "eq" and each.raw_value[0] == raw.ARRAY for each in plan.ranges):
+        if any(
+            each.op not in ("eq", "in") and each.raw_value[0] == raw.ARRAY for each in plan.ranges
+        ):
             raise NotReady("A range whose bound is an array is answered by MongoDB.")
         if self._after.startswith(cursor.IN_SOURCE_ORDER) or any(
             store.has_arrays(request.collection, level) for level in self._fixed_and_sorted
         ):
             raise NotReady("A sort on an array that a filter also fixes is answered by MongoDB.")
+        if plan.backwards and self._walks_arrays(store):
+            raise NotReady("A backward sort on an array is answered by MongoDB.")
         if self._after:
             cursor.values_in(self._after, self._prefix, plan.walked)
         after = self._after[len(self._prefix) :]
-        hits = store.find(request.collection, self._fixed, self._ranges, after, request.limit + 1)
-        return self._page(hits, self._prefix, request.limit)
+        hits = list(islice(store.find(self._search, after, request.limit + 1), request.limit + 1))
+        total = sum(1 for _ in store.find(self._search, b"", 4000)) if request.count else None
+        if not (hits or after):
+            self.notes = notes.on_filters(request.filters, store.some_values(request.collection))
+        return self._page(hits, self._prefix, request.limit, total)
+
+    def _walks_arrays(self, store: OrderedStore) -> bool:
+        """An array sorts by its least element one way, and by its greatest the other."""
+        collection = self._request.collection
+        return any(
+            store.has_irregular_documents(collection)
+            if "." in each.field
+            else store.has_arrays(collection, level)
+            for level, each in enumerate(self._plan.walked[:-1], len(self._plan.fixed))
+        )
 
     def fall_back(self, client: Client, why: NotReady) -> OrderedAnswer:
         request, order, prefix = self._request, self._plan.walked, self._prefix
@@ -82,15 +109,19 @@ class OrderedQuery(Query[OrderedStore]):
         if self._after:
             after = self._after[len(prefix) :], cursor.values_in(self._after, prefix, order)
         limit = min(request.limit, fallback.MAX_DOCUMENTS)
-        clauses = fallback.conditions(
-            request.filters, include_deleted=self.definition.template.include_deleted
-        )
+        clauses = fallback.conditions(request.filters, self.definition)
         collection = committed(client, request.database, request.collection)
         hits = fallback.find(collection, clauses, order, after, limit + 1)
-        return self._page(hits, prefix, limit, why)
+        total = fallback.count(collection, clauses) if request.count else None
+        return self._page(hits, prefix, limit, total, why)
 
     def _page(
-        self, hits: Sequence[Hit], prefix: bytes, limit: int, why: NotReady | None = None
+        self,
+        hits: Sequence[Hit],
+        prefix: bytes,
+        limit: int,
+        total: int | None,
+        why: NotReady | None = None,
     ) -> OrderedAnswer:
         """Make the answer from `hits`, which has one more than `limit` if a page follows."""
         page = hits[:limit]
@@ -102,4 +133,5 @@ class OrderedQuery(Query[OrderedStore]):
             next=keys[-1] if len(hits) > limit else None,
             served_by="fallback" if why else "index",
             reason=why.message if why else None,
+            total=total,
         )

@@ -1,18 +1,31 @@
 """Ordered entries as table rows: `e`, the collection, the entry, then the `_id`'s key."""
 
 import heapq
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from functools import reduce
+from itertools import groupby, product
+from typing import NamedTuple
 
 from engine.kinds.base import Store, collection_key
-from engine.kinds.ordered.bounds import EVERYTHING, Interval
-from engine.kinds.ordered.indexer import ROW, SCALAR_RUN, array_runs
+from engine.kinds.ordered.bounds import EVERYTHING, Interval, common
+from engine.kinds.ordered.indexer import ROW, SCALAR_RUN, array_runs, values_of
 from engine.kinds.ordered.template import OrderedTemplate
 from engine.storage.packing import unpack
 from engine.storage.table import successor
+from engine.values import sortkey
 from engine.values.raw import Value
 
 Hit = tuple[bytes, Value]  # the keys of the walked fields and of `_id`, and the `_id`
+
+_SAMPLED = 10
+
+
+class Search(NamedTuple):
+    collection: str
+    fixed: Sequence[Sequence[bytes]]  # the keys that each leading field may have
+    ranges: Sequence[Sequence[Interval]]  # for each filter on the next field, what it allows
+    backwards: bool  # then the keys of hits are inverted, so that they still ascend
 
 
 class OrderedStore(Store[OrderedTemplate, None]):
@@ -27,37 +40,57 @@ class OrderedStore(Store[OrderedTemplate, None]):
         prefix = ROW + collection_key(collection)
         return bool(self.table.scan(prefix + array_runs(0)[0], successor(prefix), 1))
 
-    def find(
-        self,
-        collection: str,
-        fixed: Sequence[bytes],
-        ranges: Sequence[Interval],
-        after: bytes,
-        limit: int,
-    ) -> list[Hit]:
-        """Entries under the `fixed` keys whose next field is in all `ranges`, in order."""
-        resume = after + b"\0" if after else b""
-        start = max([resume, *(each.start for each in ranges)])
-        stop = min(each.stop for each in (EVERYTHING, *ranges))
+    def some_values(self, collection: str) -> dict[str, list[Value]]:
+        """Each field's values in a few entries from either end."""
+        prefix, fields = ROW + collection_key(collection) + SCALAR_RUN, self.template.fields
+        held: dict[str, list[Value]] = {}
+        for reverse in (False, True):
+            for key, id_ in self.table.scan(prefix, successor(prefix), _SAMPLED, reverse=reverse):
+                values = values_of(key[len(prefix) :], fields) or {}
+                for field, value in (values | {"_id": id_}).items():
+                    held.setdefault(field, []).append(value)
+        return held
 
-        def run(name: bytes, within: Interval, page: int) -> Iterator[Hit]:
-            prefix = b"".join((ROW, collection_key(collection), name, *fixed))
-            for key, row in self.table.walk(prefix + within.start, prefix + within.stop, page):
-                yield key[len(prefix) :], row
+    def find(self, search: Search, after: bytes, page: int) -> Iterator[Hit]:
+        """The entries past the key `after`, in order. About `page` of them are read at a time."""
+        left = EVERYTHING
+        if after and search.backwards:
+            left = Interval(b"", sortkey.invert(after))
+        elif after:
+            left = Interval(after + b"\0", EVERYTHING.stop)
+        allowed = reduce(common, search.ranges, [left])
+        combinations = list(map(b"".join, product(*search.fixed)))
+        page = max(page // max(1, len(combinations)), min(page, 16))
 
-        plain, wide = array_runs(len(fixed))
-        merged = heapq.merge(
-            run(SCALAR_RUN, Interval(start, stop), limit),
-            run(plain, Interval(start, stop), limit),
-            _matching(run(wide, EVERYTHING._replace(start=resume), max(limit, 200)), ranges),
-        )
-        return list(islice(merged, limit))
+        def run(name: bytes, fixed: bytes, within: list[Interval], page: int) -> Iterator[Hit]:
+            prefix = b"".join((ROW, collection_key(search.collection), name, fixed))
+            for start, stop in reversed(within) if search.backwards else within:
+                if search.backwards:
+                    for key, row in self.table.walk_back(prefix + start, prefix + stop, page):
+                        yield sortkey.invert(key[len(prefix) :]), row
+                else:
+                    for key, row in self.table.walk(prefix + start, prefix + stop, page):
+                        yield key[len(prefix) :], row
+
+        plain, wide = array_runs(len(search.fixed))
+        runs = []
+        for fixed in combinations:
+            runs += [run(SCALAR_RUN, fixed, allowed, page), run(plain, fixed, allowed, page)]
+            runs.append(_matching(run(wide, fixed, [left], max(page, 200)), search.ranges))
+        merged = heapq.merge(*runs)
+        # A document with an array may be there for several values of an `in`.
+        return (hit for hit, _ in groupby(merged)) if len(combinations) > 1 else merged
 
 
-def _matching(rows: Iterator[Hit], ranges: Sequence[Interval]) -> Iterator[Hit]:
+def _matching(rows: Iterator[Hit], ranges: Sequence[Sequence[Interval]]) -> Iterator[Hit]:
     """As in MongoDB, each range may be met by a different element."""
     for key, row in rows:
         id_value, packed = unpack(row)
         elements = unpack(packed)
-        if all(any(start <= each < stop for each in elements) for start, stop in ranges):
+        if all(any(_is_in(each, intervals) for each in elements) for intervals in ranges):
             yield key, id_value
+
+
+def _is_in(key: bytes, intervals: Sequence[Interval]) -> bool:
+    at = bisect_right(intervals, key, key=lambda each: each.start)
+    return bool(at) and key < intervals[at - 1].stop

@@ -22,6 +22,8 @@ class RoutingQuery(Query[RoutingStore]):
         self.definition = definitions[0]
         template = self.definition.template
         assert isinstance(template, RoutingTemplate)
+        if request.key is None:
+            raise BadRequest("key is required.", "Give one value for each field.")
         if len(request.key) != len(template.fields):
             names = ", ".join(each.field for each in template.fields)
             raise BadRequest(

@@ -8,6 +8,8 @@ from engine.config.template import MAX_FIELDS, FieldPath, NamedField, Template, 
 
 
 class RoutingTemplate(Template):
+    has_refs = False
+
     fields: Annotated[
         tuple[NamedField, ...], Field(min_length=1, max_length=MAX_FIELDS), AfterValidator(distinct)
     ]

@@ -16,6 +16,7 @@ from engine.kinds.ordered.template import OrderedTemplate
 from engine.shards.forward_index import ForwardIndex, scanned
 from engine.storage.memory import MemoryTable
 from engine.storage.rocks import RocksTable
+from engine.values import raw
 from engine.values.selection import Selection
 from tests.support.engine import ordered, request
 from tests.support.oracle import find_ids
@@ -69,7 +70,14 @@ def random_query(rng, fields):
             op = rng.choice(["gt", "gte", "lt", "lte", "prefix"])
             value = rng.choice(["", "a", "a\0", "a."]) if op == "prefix" else any_value(rng, 1)
             filters.append((names[level], op, value))
-    return filters, fields[0 if rng.random() < 0.15 else level :]
+    order = fields[0 if rng.random() < 0.15 else level :]
+    for at, (name, op, value) in enumerate(filters):
+        may_be_in = op != "prefix" and (at >= level or len(order) == len(fields) - level)
+        if may_be_in and rng.random() < 0.25:
+            filters[at] = (name, "in", [value, *rng.sample(SCALARS, 4)][: rng.randrange(6)])
+    if level < len(fields) and rng.random() < 0.3:
+        order = [f[1:] if f[0] == "-" else f"-{f}" for f in [*order, "_id"]]
+    return filters, order
 
 
 @pytest.fixture(params=["rocksdb", "memory", "fallback"])
@@ -97,7 +105,7 @@ class Index:
 
     def refs(self, filters, order, page, *, from_source=False):
         body = {"database": self.db.name, "collection": "c", "limit": page}
-        body |= request(filters, order)
+        body |= request(filters, order) | {"count": True}
         while True:
             query = OrderedQuery(body, [self.definition])
             try:
@@ -107,6 +115,7 @@ class Index:
             except NotReady as why:
                 answer = query.fall_back(self.db.client, why)
             answer = answer.model_dump(by_alias=True)
+            self.total = answer["total"]
             yield from ((ref, answer["servedBy"]) for ref in answer["refs"])
             if not answer["next"]:
                 return
@@ -133,6 +142,7 @@ def test_random_queries(db, table, make, fields):
         filters, order = random_query(rng, fields)
         found = list(index.refs(filters, order, rng.choice([7, 40, 500])))
         assert [ref["id"] for ref, _ in found] == find_ids(db.c, filters, order), (filters, order)
+        assert index.total == len(found)
         from_index += any(by == "index" for _, by in found)
     assert not table or from_index > 20
 
@@ -145,6 +155,36 @@ def test_index_and_fallback_hand_out_the_same_cursors(db):
     ours = [ref for ref, _ in index.refs([], ["a", "-b"], 1)]
     assert len(ours) == len(documents)
     assert [ref for ref, _ in index.refs([], ["a", "-b"], 1, from_source=True)] == ours
+
+
+def test_backwards_and_in_are_served_by_the_index_and_share_cursors_with_the_fallback(db):
+    documents = [{"_id": n, "tags": [n % 3, n % 5], "at": n % 7} for n in range(60)]
+    index = Index(db, MemoryTable(), ["tags", "at"], documents)
+    filters = [("tags", "in", [0, 2, 9])]
+    ours = list(index.refs(filters, ["-at"], 4))
+    assert [ref["id"] for ref, _ in ours] == find_ids(db.c, filters, ["-at", "-_id"])
+    assert {by for _, by in ours} == {"index"}
+    theirs = index.refs(filters, ["-at"], 4, from_source=True)
+    assert [ref for ref, _ in theirs] == [ref for ref, _ in ours]
+
+
+@pytest.mark.parametrize(
+    ("value", "note"),
+    [("1", "type string"), ([1, 2], "the op `in`"), ({"$gt": 0}, "never an operator"), (9, "")],
+)
+def test_an_empty_answer_notes_a_likely_mistake(db, value, note):
+    index = Index(db, MemoryTable(), ["a"], [{"_id": n, "a": n} for n in range(3)])
+    body = {"database": db.name, "collection": "c"} | request([("a", "eq", value)], [])
+    query = OrderedQuery(body, [index.definition])
+    assert query.run(index.store, None).refs == []
+    assert [note in each for each in query.notes] == [True] * bool(note)
+
+
+def test_an_empty_array_has_an_entry_to_show():
+    template = OrderedTemplate.model_validate(ordered("i", "c", "-tags", "n"))
+    index = ForwardIndex.of(template)
+    entries = index.entries(raw.fields(bson.encode({"tags": [], "n": 1})))
+    assert list(index.indexer.describe(entries)) == [{"tags": [], "n": 1}]
 
 
 def choose(templates, **body):
@@ -161,6 +201,11 @@ def test_the_most_specific_pattern_wins_and_then_the_name():
     assert choose([wide, narrow, ordered("zz", "rooms/1/m", "x")], **body) == "zz"
     assert choose([narrow, ordered("b", "rooms/*/m", "-x")], **body) == "b"
     assert choose([ordered("a", "rooms/1/m", "y"), wide | {"name": "w"}], **body) == "w"
+
+
+def test_an_index_that_runs_the_right_way_wins_over_one_read_backwards():
+    templates = [ordered("a", "rooms/1/m", "x"), ordered("b", "rooms/*/m", "-x")]
+    assert choose(templates, **request([], ["-x"])) == "b"
 
 
 def test_the_template_that_an_error_shows_does_fit():

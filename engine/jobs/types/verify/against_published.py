@@ -3,7 +3,7 @@
 import random
 from itertools import chain
 
-from engine.contract import extjson
+from engine.common import extjson
 from engine.jobs.scan.reader import SourceReader
 from engine.jobs.types.publishing import publish
 from engine.jobs.types.verify.findings import Findings

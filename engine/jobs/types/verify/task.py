@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from engine.buffer.buffer import EventBuffer
+from engine.common import extjson
 from engine.common.errors import BadRequest, suggest
 from engine.config.settings import Current
-from engine.contract import extjson
 from engine.contract.jobs import Preview, VerifyRequest
 from engine.contract.results import VerifyResult
 from engine.jobs.job import Job
