@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
-from tantivy import Filter, TextAnalyzer, TextAnalyzerBuilder, Tokenizer
+from tantivy import TextAnalyzer
 
 from engine.common.errors import BadRequest
 from engine.config.template import MAX_FIELDS, Definition, NamedField, Template, distinct
 from engine.contract.base import parse_request
 from engine.contract.search import WordsRequest
+from engine.kinds.analysis import AnalyzerName, analyzer_of
 from engine.kinds.base import Body, Query, S
 from engine.values import paths
 
-MAX_WORD_BYTES = 255
 MAX_QUERY_WORDS = 64
 
 _CODES = {
@@ -41,6 +41,7 @@ class WordsTemplate(Template):
         tuple[WordField, ...], Field(min_length=1, max_length=MAX_FIELDS), AfterValidator(distinct)
     ]
     language: Language | None = None
+    analyzer: AnalyzerName = "simple"
 
     @model_validator(mode="after")
     def _one_language(self) -> Self:
@@ -56,27 +57,27 @@ class WordsTemplate(Template):
         return tuple(each.field for each in self.fields)
 
     def layout(self) -> Any:
-        return [self.stemmer, sorted(self.indexed_fields())]
+        named = [] if self.analyzer == "simple" else [self.analyzer]
+        return [self.stemmer, sorted(self.indexed_fields()), *named]
 
     def paths(self) -> list[paths.Path]:
         return sorted(each.path for each in self.fields)
 
 
-def analyzer(template: WordsTemplate, *, keep_long: bool = False) -> TextAnalyzer:
-    builder = TextAnalyzerBuilder(Tokenizer.simple())
-    if not keep_long:
-        builder = builder.filter(Filter.remove_long(MAX_WORD_BYTES + 1))
-    builder = builder.filter(Filter.lowercase())
-    return (
-        builder.filter(Filter.stemmer(template.stemmer)) if template.stemmer else builder
-    ).build()
+def analyzer(template: WordsTemplate) -> TextAnalyzer:
+    return analyzer_of(template).tantivy
 
 
 class WordsQuery(Query[S]):
     collection: str
 
-    def __init__(self, body: Body, definitions: Sequence[Definition]) -> None:
-        request = parse_request(WordsRequest, body)
+    def __init__(
+        self,
+        body: Body,
+        definitions: Sequence[Definition],
+        model: type[WordsRequest] = WordsRequest,
+    ) -> None:
+        self.request = request = parse_request(model, body)
         self.definition = definition = definitions[0]
         template = definition.template
         assert isinstance(template, WordsTemplate)
@@ -90,7 +91,9 @@ class WordsQuery(Query[S]):
         self.text = request.query.encode(errors="replace").decode()
         self.limit = request.limit
         self.fetch = request.fetch
-        # A word too long to have been indexed stays in the query, and so matches nothing.
-        self.words_in = analyzer(template, keep_long=True).analyze
-        if len(self.words_in(self.text)) > MAX_QUERY_WORDS:
+        self.analyzer = analyzer_of(template)
+        self.words_in = self.analyzer.phrase
+        self.units = self.analyzer.phrases(self.text)
+        # A run of n characters has 2n - 1 tokens, and counts as n words.
+        if sum(len(unit) // 2 + 1 for unit in self.units) > MAX_QUERY_WORDS:
             raise BadRequest(f"The query has more than {MAX_QUERY_WORDS} words.", "Shorten it.")
