@@ -21,6 +21,7 @@ SOURCES = tuple(
         "jobs/types/verify/difference",
         "kinds/aggregate",
         "kinds/base/batch",
+        "kinds/counter/buckets",
         "kinds/counter/indexer",
         "kinds/counter/store",
         "kinds/counter/sums",

@@ -22,7 +22,7 @@ from engine.kinds.base import (
     Unindexable,
 )
 from engine.storage.packing import packer, unpack
-from engine.storage.table import Table
+from engine.storage.table import Table, successor
 from engine.values import raw, sortkey
 from engine.values.raw import Value
 
@@ -93,6 +93,18 @@ class AggregateStore(Store[TemplateT, Deltas], Published):
         """A group's key and amounts. Both are empty if no document is in it."""
         row = self.table.get(_ROW + group)
         return unpack(row) if row else ((), {})
+
+    def aggregates(self, prefix: bytes, after: bytes = b"") -> Iterator[tuple[bytes, Aggregate]]:
+        """The groups that start with `prefix` and come after a group, in key order."""
+        start = _ROW + (after + b"\0" if after else prefix)
+        for key, row in self.table.walk(start, successor(_ROW + prefix)):
+            yield key[1:], unpack(row)
+
+    def some_keys(self, prefix: bytes) -> list[tuple[Value, ...]]:
+        """The keys of a few of the groups that start with `prefix`, from either end."""
+        start, stop = _ROW + prefix, successor(_ROW + prefix)
+        rows = self.table.scan(start, stop, 10) + self.table.scan(start, stop, 10, reverse=True)
+        return [unpack(row)[0] for _, row in rows]
 
     def apply(self, prepared: Deltas, batch: Batch) -> None:
         groups = sorted(group for group, (_, delta) in prepared.items() if any(delta.values()))

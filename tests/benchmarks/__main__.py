@@ -21,6 +21,9 @@ USUAL = {
     "scale": "rebuilds",
 }
 OTHERS = {
+    "tenant_search": "text",
+    "top_groups": "groups",
+    "analyzers": "words",
     "persistence": "batches",
     "tallies": "batches",
     "window": "window",

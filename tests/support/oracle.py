@@ -6,13 +6,16 @@ from engine.common import extjson
 from engine.values import raw, sortkey
 
 
+def _clause(field, op, value):
+    if op == "prefix":
+        return {field: {"$regex": "^" + re.escape(value).replace("\0", r"\x00")}}
+    if op == "in" and value:  # `$in` refuses an object that looks like an operator
+        return {"$or": [{field: {"$eq": each}} for each in value]}
+    return {field: {f"${op}": value}}
+
+
 def find_ids(collection, filters=(), order=(), also=None):
-    clauses = [
-        {field: {"$regex": "^" + re.escape(value).replace("\0", r"\x00")}}
-        if op == "prefix"
-        else {field: {f"${op}": value}}
-        for field, op, value in filters
-    ] + ([also] if also else [])
+    clauses = [_clause(*each) for each in filters] + ([also] if also else [])
     sort = {field.lstrip("-"): -1 if field[0] == "-" else 1 for field in order}
     sort.setdefault("_id", 1)
     found = collection.find(
@@ -68,6 +71,14 @@ def matching(db, template):
     return [db[name] for name in sorted(db.list_collection_names()) if re.fullmatch(regex, name)]
 
 
+def _group_key(spec):
+    if isinstance(spec, str):
+        return f"${spec}"
+    field, zone = f"${spec['field']}", spec.get("timezone", "UTC")
+    start = {"$dateTrunc": {"date": field, "unit": spec["bucket"], "timezone": zone}}
+    return {"$cond": [{"$eq": [{"$type": field}, "date"]}, start, None]}
+
+
 def groups_of(db, template, level):
     """The rows of one level of a counter, by `$group`, in key order."""
 
@@ -80,12 +91,13 @@ def groups_of(db, template, level):
         return {"$cond": [{"$isArray": field}, {"$size": field}, 0]}
 
     first, *others = matching(db, template) or [db.nothing]
-    by, names = level["by"], template["measures"]
+    specs, names = level["by"], template["measures"]
+    by = [each if isinstance(each, str) else each["field"] for each in specs]
     stages = [
         *({"$unionWith": each.name} for each in others),
         {"$match": filter_of(template)},
         {
-            "$group": {"_id": {f"f{at}": f"${field}" for at, field in enumerate(by)}}
+            "$group": {"_id": {f"f{at}": _group_key(each) for at, each in enumerate(specs)}}
             | {name: {"$sum": measure(spec)} for name, spec in names.items()}
         },
     ]
@@ -166,6 +178,8 @@ def _counter(engine, db, template, name, rows):
                 engine.ask(index=name, level=level["name"], key=row["key"])["values"]
                 == row["values"]
             )
+        listed = engine.ask(index=name, level=level["name"], list={"limit": 10_000})["groups"]
+        assert in_key_order(listed) == expected
         if rows is not None:
             assert published_rows(rows[level["name"]]) == expected
 

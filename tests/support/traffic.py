@@ -3,17 +3,20 @@
 import random
 import threading
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
 
 from pymongo import DeleteOne, ReplaceOne, UpdateOne
 from pymongo.errors import AutoReconnect
 
 WORDS = [f"w{number}" for number in range(40)]
+_BEFORE_SUMMER_TIME = datetime(2026, 3, 28, tzinfo=UTC)
 
 
 def message(rng, number):
     return {
         "_id": number,
-        "sender": rng.randrange(8),
+        "sender": (sender := rng.randrange(8)),
+        "sent": _BEFORE_SUMMER_TIME + timedelta(hours=sender * 7 + number % 9),
         "at": rng.choice([rng.randrange(500), rng.random() * 500]),
         "body": " ".join(rng.choices(WORDS, k=rng.randrange(1, 6))),
         "tags": rng.sample("abcde", rng.randrange(3)),

@@ -1,6 +1,6 @@
 """Counter indexes: counts and exact sums for each group, at several levels."""
 
-from engine.contract.search import CounterAnswer, CounterRequest
+from engine.contract.search import CounterAnswer, CounterRequest, GroupsAnswer
 from engine.kinds.aggregate import AggregateAuditor
 from engine.kinds.base import Kind
 from engine.kinds.counter.indexer import CounterIndexer
@@ -16,4 +16,5 @@ KIND = Kind(
     CounterQuery,
     CounterRequest,
     CounterAnswer,
+    listing=GroupsAnswer,
 )

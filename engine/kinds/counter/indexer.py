@@ -7,7 +7,8 @@ from mypy_extensions import mypyc_attr
 from engine.kinds.aggregate import AggregateIndexer, Amounts, Contribution, group_of
 from engine.kinds.base import Body
 from engine.kinds.counter import sums
-from engine.kinds.counter.template import CounterTemplate
+from engine.kinds.counter.buckets import Buckets
+from engine.kinds.counter.template import CounterTemplate, GroupField
 from engine.values import paths, raw
 from engine.values.paths import evaluate
 from engine.values.raw import Fields, Value
@@ -24,6 +25,10 @@ def missing_in(key: Sequence[str]) -> Value:
     return raw.NULL_VALUE if len(key) == 1 else raw.UNDEFINED_VALUE
 
 
+def buckets_of(field: GroupField) -> Buckets | None:
+    return Buckets(field.bucket, field.timezone) if field.bucket else None
+
+
 @mypyc_attr(native_class=False)
 class CounterIndexer(AggregateIndexer[Share]):
     def __init__(self, template: CounterTemplate) -> None:
@@ -32,7 +37,11 @@ class CounterIndexer(AggregateIndexer[Share]):
         self._bases = {name: sums.SLOTS * place for place, name in enumerate(measured, 1)}
         self._measures = [(paths.parse(str(m.field)), bool(m.size)) for m in measured.values()]
         self._levels = [
-            (bytes([number]), [paths.parse(field) for field in level.by], missing_in(level.by))
+            (
+                bytes([number]),
+                [(each.path, buckets_of(each)) for each in level.by],
+                missing_in(level.fields),
+            )
             for number, level in enumerate(template.levels)
         ]
 
@@ -43,8 +52,9 @@ class CounterIndexer(AggregateIndexer[Share]):
         entries = {}
         for output, by, missing in self._levels:
             values: tuple[Value, ...] = ()
-            for path in by:
-                values += (evaluate(document, path) or missing,)
+            for path, buckets in by:
+                value = evaluate(document, path)
+                values += (buckets.start(value) if buckets else value or missing,)
             entries[group_of(output, values)] = (values, share)
         return entries
 
@@ -60,10 +70,11 @@ class CounterIndexer(AggregateIndexer[Share]):
 
     def values(self, slots: Amounts) -> dict[str, sums.Number]:
         """The measures of a group, from its amounts."""
-        return {
-            name: sums.total(slots, self._bases[name]) if each.field else slots.get(_DOCUMENTS, 0)
-            for name, each in self._template.measures.items()
-        }
+        return {name: self.value(slots, name) for name in self._template.measures}
+
+    def value(self, slots: Amounts, measure: str) -> sums.Number:
+        base = self._bases.get(measure)
+        return slots.get(_DOCUMENTS, 0) if base is None else sums.total(slots, base)
 
     def published_values(self, slots: Amounts) -> Value:
         values = self.values(slots)
@@ -79,7 +90,7 @@ class CounterIndexer(AggregateIndexer[Share]):
 
     def key_of(self, group: bytes, values: Sequence[Value]) -> Value:
         """A group's key as it is published: an object, without the fields that are missing."""
-        pairs = zip(self._template.levels[group[0]].by, values, strict=False)
+        pairs = zip(self._template.levels[group[0]].fields, values, strict=False)
         return raw.object_of([(f.encode(), each) for f, each in pairs if each[0] != raw.UNDEFINED])
 
 

@@ -7,9 +7,9 @@ from itertools import islice
 from engine.common.errors import BadRequest
 from engine.config.template import Definition
 from engine.contract.base import parse_request
-from engine.contract.search import MAX_IN, OrderedAnswer, OrderedRef, OrderedRequest
-from engine.kinds.base import Body, NotReady, Query, Staleness, collection_key
-from engine.kinds.ordered import cursor, fallback, notes
+from engine.contract.search import MAX_IN, Filter, OrderedAnswer, OrderedRef, OrderedRequest
+from engine.kinds.base import Body, NotReady, Query, Staleness, collection_key, cursors, notes
+from engine.kinds.ordered import cursor, fallback
 from engine.kinds.ordered.bounds import equal_keys, intervals
 from engine.kinds.ordered.indexer import ROW
 from engine.kinds.ordered.plan import choose
@@ -17,6 +17,7 @@ from engine.kinds.ordered.store import Hit, OrderedStore, Search
 from engine.source.client import Client, committed
 from engine.storage.table import successor
 from engine.values import raw, sortkey
+from engine.values.raw import Value
 
 _WIRE_VERSION_OF_7_3 = 24
 _BRIEF_LIMIT = 200
@@ -45,7 +46,7 @@ class OrderedQuery(Query[OrderedStore]):
         self._search = Search(request.collection, fixed, ranges, plan.backwards)
         simple = combinations == 1 and not (ranges or request.count or request.fetch is not False)
         self.brief = simple and request.limit <= _BRIEF_LIMIT
-        self._after = cursor.from_text(request.start_after or "")
+        self._after = cursors.from_text(request.start_after)
         sorted_by = {each.field for each in request.order_by}
         self._fixed_and_sorted = [
             level for level, (field, _) in enumerate(plan.fixed) if field.field in sorted_by
@@ -86,7 +87,8 @@ class OrderedQuery(Query[OrderedStore]):
         hits = list(islice(store.find(self._search, after, request.limit + 1), request.limit + 1))
         total = sum(1 for _ in store.find(self._search, b"", 4000)) if request.count else None
         if not (hits or after):
-            self.notes = notes.on_filters(request.filters, store.some_values(request.collection))
+            held = store.some_values(request.collection)
+            self.notes = [n for f in request.filters for n in _notes_on(f, held.get(f.field, []))]
         return self._page(hits, self._prefix, request.limit, total)
 
     def _walks_arrays(self, store: OrderedStore) -> bool:
@@ -126,7 +128,7 @@ class OrderedQuery(Query[OrderedStore]):
         """Make the answer from `hits`, which has one more than `limit` if a page follows."""
         page = hits[:limit]
         ids = raw.to_python(raw.array_of([id_value for _, id_value in page]))
-        keys = [cursor.to_text(prefix + key) for key, _ in page]
+        keys = [cursors.to_text(prefix + key) for key, _ in page]
         return OrderedAnswer(
             index=self.definition.name,
             refs=[OrderedRef(id=id_, order_key=key) for id_, key in zip(ids, keys, strict=True)],
@@ -135,3 +137,12 @@ class OrderedQuery(Query[OrderedStore]):
             reason=why.message if why else None,
             total=total,
         )
+
+
+def _notes_on(condition: Filter, held: list[Value]) -> list[str]:
+    subject, value = f"The filter on '{condition.field}'", condition.raw_value
+    if condition.op == "eq" and value[0] == raw.ARRAY:
+        return [
+            f"{subject} looks for this whole array. For any one of its values, use the op `in`."
+        ]
+    return notes.on_values(subject, raw.items(value) if condition.op == "in" else [value], held)

@@ -1,10 +1,10 @@
 """Routing indexes: which partitions hold a value."""
 
-from engine.contract.search import RoutingAnswer, RoutingRequest
+from engine.contract.search import KeysAnswer, RoutingAnswer, RoutingRequest
 from engine.kinds.aggregate import AggregateAuditor
 from engine.kinds.base import Kind
 from engine.kinds.routing.indexer import RoutingIndexer
-from engine.kinds.routing.query import RoutingQuery
+from engine.kinds.routing.query import routing_query
 from engine.kinds.routing.store import RoutingStore
 from engine.kinds.routing.template import RoutingTemplate
 
@@ -13,7 +13,8 @@ KIND = Kind(
     RoutingIndexer,
     RoutingStore,
     AggregateAuditor,
-    RoutingQuery,
+    routing_query,
     RoutingRequest,
     RoutingAnswer,
+    listing=KeysAnswer,
 )

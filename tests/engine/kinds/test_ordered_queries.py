@@ -170,7 +170,7 @@ def test_backwards_and_in_are_served_by_the_index_and_share_cursors_with_the_fal
 
 @pytest.mark.parametrize(
     ("value", "note"),
-    [("1", "type string"), ([1, 2], "the op `in`"), ({"$gt": 0}, "never an operator"), (9, "")],
+    [("1", "type string"), ([1, 2], "the op `in`"), ({"$gt": 0}, "an operator"), (9, "")],
 )
 def test_an_empty_answer_notes_a_likely_mistake(db, value, note):
     index = Index(db, MemoryTable(), ["a"], [{"_id": n, "a": n} for n in range(3)])

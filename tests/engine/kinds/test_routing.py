@@ -3,7 +3,7 @@ import shutil
 from engine.buffer.buffer import EventBuffer
 from engine.config.template import Definition
 from engine.kinds.base import Staleness
-from engine.kinds.routing.query import RoutingQuery
+from engine.kinds.routing.query import routing_query
 from engine.kinds.routing.template import RoutingTemplate
 from engine.query.staleness import waiting_changes
 from engine.shards.shard_set import ShardSet
@@ -66,7 +66,7 @@ def test_partitions_with_changes_waiting_are_named(db, new_engine, tmp_path):
     definition = Definition(db.name, RoutingTemplate.model_validate(BY_EMAIL))
     behind = ShardSet(tmp_path / "behind", [definition], buffer)
     generation = next(iter(behind)).serving
-    query = RoutingQuery({"database": db.name, "index": "r", "key": ["a"]}, [definition])
+    query = routing_query({"database": db.name, "index": "r", "key": ["a"]}, [definition])
 
     def ask(stream_lag):
         now = (generation, generation.table, generation.position, buffer, buffer.head)
