@@ -2,14 +2,20 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
+from engine.common import extjson
 from engine.common.validation import Input
 from engine.contract.base import OMITTED, Answer, Bson
 
 
+def _with_written_filter(template: dict[str, Any]) -> dict[str, Any]:
+    """A request's values are BSON, and the file has them as Extended JSON."""
+    return {key: extjson.plain(each) if key == "filter" else each for key, each in template.items()}
+
+
 class TemplateRequest(Input):
-    template: dict[str, Any]
+    template: Annotated[dict[str, Any], AfterValidator(_with_written_filter)]
     replaces: str | None = None
     database: str | None = None
 

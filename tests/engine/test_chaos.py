@@ -36,13 +36,22 @@ JOB_THAT_REACHES = {
 WRITES = ["update", "delete", "insert", "commitTransaction", "findAndModify", "renameCollection"]
 
 PLAIN = every_kind("c{n}")
+DAY = {"field": "sent", "bucket": "day", "timezone": "Europe/Berlin"}
 EDITED = [
     ordered("ordered", "c{n}", "-tags", "at", backend="memory"),
-    PLAIN[1] | {"fields": [{"field": "tags"}]},
+    PLAIN[1] | {"fields": [{"field": "tags"}], "analyzer": "unicode"},
     PLAIN[2] | {"fields": [{"field": "tags"}], "commitEvery": {"documents": 7}},
-    PLAIN[3] | {"levels": [{"name": "senders", "by": ["likes"]}]},
+    PLAIN[3] | {"levels": [{"name": "senders", "by": ["likes", DAY]}]},
     {key: value for key, value in PLAIN[4].items() if key != "partitionBy"},
 ]
+FILTER = {"likes": {"$ne": "many"}, "$or": [{"at": {"$lt": 400}}, {"tags": {"$exists": False}}]}
+FILTERED = [each | {"filter": FILTER} for each in PLAIN]
+FILTERED[2] |= {
+    "analyzer": "unicode",
+    "fields": [{"field": "body", "weight": 2}],
+    "filterFields": ["sender", "tags"],
+}
+FILTERED[3] |= {"levels": [{"name": "days", "by": ["sender", DAY]}]}
 
 
 def fill(db):
@@ -158,7 +167,10 @@ class Monkey:
 
     def edit(self):
         at = self.rng.randrange(5)
-        request = {"replaces": NAMES[at], "template": self.rng.choice([PLAIN, EDITED])[at]}
+        request = {
+            "replaces": NAMES[at],
+            "template": self.rng.choice([PLAIN, EDITED, FILTERED])[at],
+        }
         return self.ask("/v1/templates", request, "edit")
 
     def reshape(self):
@@ -256,11 +268,12 @@ def test_each_batch_size(db, new_engine, proxy, batch_size):
     fill(db)
     sizes = {"batchSize": batch_size}
     rebuild = sizes | {"maxConcurrent": 3}
-    engine = new_engine(*PLAIN, uri=proxy.uri, publish=True, buffer=sizes, rebuild=rebuild)
+    first = FILTERED if batch_size == 100 else PLAIN
+    engine = new_engine(*first, uri=proxy.uri, publish=True, buffer=sizes, rebuild=rebuild)
     monkey = Monkey(engine, db, proxy, rng)
-    for first in range(0, KILLS, CHECK_EVERY):
+    for done in range(0, KILLS, CHECK_EVERY):
         with busy(db, rng):
-            for _ in range(min(CHECK_EVERY, KILLS - first) - 1):
+            for _ in range(min(CHECK_EVERY, KILLS - done) - 1):
                 monkey.live_and_die()
         monkey.compare()
     outcomes = Counter(

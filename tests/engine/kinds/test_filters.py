@@ -3,6 +3,7 @@
 import random
 from datetime import UTC, datetime
 
+from bson import Int64, ObjectId
 from pymongo import WriteConcern
 
 from tests.support import traffic
@@ -58,6 +59,18 @@ def test_yaml_values_a_collation_and_the_fallback(db, new_engine):
     assert engine.ids("c", index="i", served_by="fallback") == expected
     engine.finish(eventually(engine.jobs)[0]["id"])
     assert engine.ids("c", index="i") == expected
+
+    typed = {
+        "_id": {"$nin": [Int64(10), ObjectId()]},
+        "at": {"$gt": db.c.find_one(8)["at"]},
+        "x": None,
+    }
+    edit = {"replaces": "i", "template": ordered("i", "c", "at", filter=typed)}
+    assert engine.ok("POST", "/v1/templates/preview", edit)["documents"] == 20
+    engine.ok("POST", "/v1/templates", edit)
+    assert engine.sync().restart().ids("c", index="i") == [9, *range(11, 30)]
+    assert engine.ok("GET", "/v1/templates")["templates"][0]["template"] == edit["template"]
+    assert not engine.ok("POST", "/v1/templates/preview", edit)["rebuilds"]
 
 
 def test_fetch_is_a_projection_and_the_reader_gets_only_what_is_fetchable(db, new_engine):
