@@ -100,6 +100,7 @@ class TermsAnswer(SearchAnswer):
 
 
 class TextRequest(WordsRequest):
+    query: str = Field("", max_length=4096)  # may be left out with filters, an order or facets
     syntax: Literal["simple", "advanced"] = "simple"
     filters: tuple[Filter, ...] = Field((), max_length=MAX_FILTERS)
     order_by: tuple[SortField, ...] = Field((), max_length=MAX_FIELDS + 1)

@@ -1,6 +1,6 @@
 """Text indexes: ranked and phrase search, in Tantivy."""
 
-from engine.contract.search import TextAnswer, WordsRequest
+from engine.contract.search import TextAnswer, TextRequest
 from engine.kinds.base import Kind
 from engine.kinds.text.auditor import TextAuditor
 from engine.kinds.text.indexer import TextIndexer
@@ -8,4 +8,4 @@ from engine.kinds.text.query import TextQuery
 from engine.kinds.text.store import TextStore
 from engine.kinds.text.template import TextTemplate
 
-KIND = Kind(TextTemplate, TextIndexer, TextStore, TextAuditor, TextQuery, WordsRequest, TextAnswer)
+KIND = Kind(TextTemplate, TextIndexer, TextStore, TextAuditor, TextQuery, TextRequest, TextAnswer)

@@ -7,21 +7,14 @@ from contextlib import contextmanager
 from hashlib import blake2b
 from pathlib import Path
 
-from tantivy import (
-    Document,
-    Index,
-    IndexWriter,
-    Occur,
-    Query,
-    SchemaBuilder,
-    Searcher,
-    TextAnalyzer,
-)
+from tantivy import Document, Index, IndexWriter, Query, Searcher
 
 from engine.common.errors import DeskError
 from engine.concurrency.locks import Rank, ranked_lock
 from engine.kinds.base import collection_name
 from engine.kinds.text.limits import READERS, WRITERS
+from engine.kinds.text.schema import TOKENIZER, Layout
+from engine.kinds.text.view import Stored, View, read_stored
 from engine.storage.table import Damaged, StorageError, TableClosed, remedy_for
 from engine.system.files import make_private_folder
 from engine.values.raw import Value
@@ -34,14 +27,13 @@ _SIGNS_OF_NO_DAMAGE = ("no space", "permission", "lock", "killed", "thread", "op
 
 # A collection key, an `_id`, the document's texts, and whether the index may hold it already.
 Edit = tuple[bytes, Value, Sequence[str], bool]
-Stored = tuple[bytes, Value, int]  # a collection key, an `_id` and the checksum of the texts
 
 
 def checksum(texts: Sequence[str]) -> int:
     return zlib.crc32("\0".join(texts).encode())
 
 
-def _key(collection: bytes, id_: Value) -> str:
+def document_key(collection: bytes, id_: Value) -> str:
     key = collection + id_
     return (key if len(key) <= 64 else blake2b(key).digest() + b"#").hex()
 
@@ -49,21 +41,15 @@ def _key(collection: bytes, id_: Value) -> str:
 class TextIndex:
     """One thread at a time writes; any may search."""
 
-    def __init__(self, folder: Path, analyzer: TextAnalyzer) -> None:
+    def __init__(self, folder: Path, layout: Layout) -> None:
         self._folder = folder
         self._writer: IndexWriter | None = None
         self._closed = False
-        self._analyzer = analyzer
+        self._layout = layout
         self._lock = ranked_lock(Rank.LEAF)
         self._opened: tuple[Index, Searcher] | None = None
         self.used = time.monotonic()
-        builder = SchemaBuilder()
-        builder.add_text_field("key", tokenizer_name="raw", index_option="basic")
-        builder.add_text_field("collection", tokenizer_name="raw", index_option="basic")
-        builder.add_text_field("words", tokenizer_name="words")
-        builder.add_unsigned_field("shelf", indexed=True)
-        builder.add_bytes_field("stored", stored=True)
-        self.schema = builder.build()
+        self.schema = layout.schema
 
     def create(self) -> None:
         make_private_folder(self._folder)
@@ -84,7 +70,7 @@ class TextIndex:
         with self._errors():
             writer = self._open(loading=loading)
             for collection, id_, texts, known in edits:
-                key = _key(collection, id_)
+                key = document_key(collection, id_)
                 if known:
                     writer.delete_documents_by_term("key", key)
                 if texts:
@@ -94,8 +80,7 @@ class TextIndex:
                     document.add_text("collection", collection_name(collection))
                     document.add_unsigned("shelf", zlib.crc32(id_) % _SHELVES)
                     document.add_bytes("stored", check.to_bytes(4) + collection + id_)
-                    for text in texts:
-                        document.add_text("words", text)
+                    self._layout.fill(document, id_, texts)
                     writer.add_document(document)
 
     def commit(self, sequence: int) -> None:
@@ -149,30 +134,17 @@ class TextIndex:
         self._closed = True
         self.rest()
 
-    def search(
-        self, collection: str, phrases: Sequence[Sequence[str]], limit: int
-    ) -> tuple[list[tuple[Value, float]], int]:
-        """The best documents that hold every phrase, and how many there are in all."""
-        schema, searcher = self.schema, self.searcher
-        clauses = [Query.const_score_query(Query.term_query(schema, "collection", collection), 0.0)]
-        clauses += [
-            Query.phrase_query(schema, "words", list(words))
-            if len(words) > 1
-            else Query.term_query(schema, "words", words[0], "freq")
-            for words in phrases
-        ]
-        with self._errors():
-            query = Query.boolean_query([(Occur.Must, clause) for clause in clauses])
-            found = searcher.search(query, limit)
-            hits = [(_read(searcher.doc(at)["stored"][0])[1], score) for score, at in found.hits]
-        return hits, found.count  # type: ignore[attr-defined]
+    def view(self) -> View:
+        return View(self.schema, *self._reading(), self._errors)
 
     def find(self, collection: bytes, id_: Value) -> list[Stored]:
-        return list(map(_read, self._stored(self.searcher, "key", _key(collection, id_))))
+        return list(
+            map(read_stored, self._stored(self.searcher, "key", document_key(collection, id_)))
+        )
 
     def everything(self, searcher: Searcher) -> Iterator[Stored]:
         for shelf in range(_SHELVES):
-            yield from map(_read, self._stored(searcher, "shelf", shelf))
+            yield from map(read_stored, self._stored(searcher, "shelf", shelf))
 
     def _stored(self, searcher: Searcher, field: str, value: str | int) -> list[bytes]:
         with self._errors():
@@ -191,7 +163,7 @@ class TextIndex:
             return self._opened
 
     def _prepared(self, index: Index) -> tuple[Index, Searcher]:
-        index.register_tokenizer("words", self._analyzer)
+        index.register_tokenizer(TOKENIZER, self._layout.analyzer.tantivy)
         index.config_reader("manual")
         return index, index.searcher()
 
@@ -218,8 +190,3 @@ class TextIndex:
                     remedy_for(error),
                 ) from error
             raise Damaged(f"The files in {self._folder} are damaged ({error}).") from error
-
-
-def _read(stored: bytes) -> Stored:
-    cut = stored.index(0, 4) + 1
-    return stored[4:cut], stored[cut:], int.from_bytes(stored[:4])

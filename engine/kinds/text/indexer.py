@@ -1,14 +1,20 @@
-"""The one entry of a document in a text index: its texts. Tantivy splits them into words."""
+"""The one entry of a document in a text index: its texts. Tantivy splits them into words.
+
+In a per-field index each text starts with the name of its Tantivy field, and the values of
+`filterFields` are texts too; see `columns`. So the journal and the auditor serve both layouts.
+"""
 
 from collections.abc import Iterable, Sequence
 
 from mypy_extensions import mypyc_attr
 
 from engine.kinds.base import Batch, Body, Change, Indexer
+from engine.kinds.text import columns
 from engine.kinds.text.index import Edit
 from engine.kinds.text.template import TextTemplate
 from engine.storage.packing import pack
-from engine.values.paths import texts_in
+from engine.values import paths, ranges, raw, sortkey
+from engine.values.paths import Path, texts_in
 from engine.values.raw import Fields
 
 TEXTS = 0  # that entry's key
@@ -21,17 +27,66 @@ def pack_edits(edits: Sequence[Edit]) -> PackedEdits:
     return len(edits), pack(edits)
 
 
+def _numbered(fields: list[str]) -> list[tuple[str, Path]]:
+    return [(columns.column("", number), paths.parse(each)) for number, each in enumerate(fields)]
+
+
+def _value_texts(document: Fields, digit: str, path: Path) -> list[str]:
+    values = paths.matched_values(document, path)
+    if len(path) == 1 and len(values) == 1 and values[0][0] != raw.UNDEFINED:
+        key = sortkey.encode(values[0])
+        if columns.is_counted(key):
+            return [columns.SOLE + digit + key.hex()]
+    keys = sorted({ranges.compared_key(value) for value in values})
+    least = paths.sort_keys(document, [(path, False)])[0]
+    greatest = sortkey.invert(paths.sort_keys(document, [(path, True)])[0])
+    if keys == [least] and least == greatest and columns.is_counted(least):
+        return [columns.SOLE + digit + least.hex()]
+    roles = [(columns.VALUE if columns.is_counted(key) else columns.UNCOUNTED, key) for key in keys]
+    roles += [(columns.LEAST, least), (columns.GREATEST, greatest)]
+    return [role + digit + columns.term_of(key) for role, key in roles]
+
+
 @mypyc_attr(native_class=False)
 class TextIndexer(Indexer[int, Texts, PackedEdits]):
     def __init__(self, template: TextTemplate) -> None:
+        self._template = template
+        self._per_field = template.per_field
         self._paths = template.paths()
+        self._searched = _numbered(template.searched)
+        self._filtered = _numbered(template.filtered)
 
     def entries(self, document: Fields) -> dict[int, Texts]:
-        texts = tuple(filter(None, texts_in(document, self._paths)))
+        """With `filterFields` every document has one, since a filter alone may ask for it."""
+        if self._per_field:
+            texts = tuple(self._named_texts(document))
+        else:
+            texts = tuple(filter(None, texts_in(document, self._paths)))
         return {TEXTS: texts} if texts else {}
 
+    def _named_texts(self, document: Fields) -> list[str]:
+        texts: list[str] = []
+        for digit, path in self._searched:
+            texts += [columns.WORDS + digit + text for text in texts_in(document, [path]) if text]
+        for digit, path in self._filtered:
+            texts += _value_texts(document, digit, path)
+        return texts
+
     def describe(self, entries: dict[int, Texts]) -> Iterable[Body]:
-        return [{"text": text[:300]} for text in entries.get(TEXTS, ())]
+        texts = entries.get(TEXTS, ())
+        if not self._per_field:
+            return [{"text": text[:300]} for text in texts]
+        searched, filtered = self._template.searched, self._template.filtered
+        described: list[Body] = []
+        for text in texts:
+            role, number = text[0], int(text[1], 16)
+            if role == columns.WORDS:
+                described.append({"field": searched[number], "text": text[2:302]})
+            elif role in (columns.SOLE, columns.VALUE, columns.UNCOUNTED):
+                value = columns.value_of(text[2:])
+                shown = raw.to_python(value) if value else "(too long to show)"
+                described.append({"field": filtered[number], "value": shown})
+        return described
 
     def prepare(self, changes: Iterable[Change[int, Texts]], batch: Batch) -> PackedEdits:
         edits = [(name, id_, new.get(TEXTS, ()), bool(old)) for name, _, id_, old, new in changes]

@@ -11,8 +11,8 @@ from pathlib import Path
 from engine.kinds.base import Batch, DeferredCommits, Store
 from engine.kinds.text.index import TextIndex
 from engine.kinds.text.indexer import PackedEdits
+from engine.kinds.text.schema import Layout
 from engine.kinds.text.template import TextTemplate
-from engine.kinds.words import analyzer
 from engine.storage.packing import pack, unpack
 from engine.storage.table import Damaged, StorageError, Table, successor
 from engine.system.failpoints import failpoint
@@ -38,7 +38,7 @@ class TextStore(Store[TextTemplate, PackedEdits], DeferredCommits):
         self._refreshed = time.monotonic()
         self._folder = folder
         self._fed = 0  # the number of the last batch that Tantivy has been given
-        self.index = TextIndex(folder / "text", analyzer(template))
+        self.index = TextIndex(folder / "text", Layout(template))
         self._recover()
 
     def _recover(self) -> None:

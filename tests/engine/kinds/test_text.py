@@ -1,11 +1,17 @@
 import shutil
+from contextlib import closing
 
 from tantivy import Index
 
+from engine.kinds.text.index import TextIndex
+from engine.kinds.text.schema import Layout
+from engine.kinds.text.template import TextTemplate
+from engine.values import raw, sortkey
 from tests.support import traffic
 from tests.support.engine import template
 from tests.support.kinds import ORDERED, TEXT
 from tests.support.oracle import assert_exact
+from tests.support.tampering import unseen
 from tests.support.waiting import eventually
 
 
@@ -96,3 +102,62 @@ def test_lost_or_old_tantivy_files_are_found_at_the_start(db, new_engine, tmp_pa
         assert str(folder.parent) in engine.jobs()[0]["cause"]
         assert 1 in ids(engine, f"w{generation}")
     assert not list(engine.root.glob("data/indexer/shards/*/ordered/*/text"))
+
+
+def test_weights_and_filter_values_through_the_lifecycle(db, new_engine):
+    def tickets(title_weight):
+        fields = [{"field": "title", "weight": title_weight}, {"field": "body"}]
+        keys = {"filterFields": ["tenant"], "fetchable": ["title"]}
+        return template("text", "text", "c", **keys) | {"fields": fields}
+
+    def found(tenant):
+        refs = engine.ask(index="text", filters=[{"field": "tenant", "value": tenant}])["refs"]
+        return [ref["id"] for ref in refs]
+
+    db.c.insert_many(
+        [
+            {"_id": 0, "title": "tea", "body": "cup", "tenant": "a"},
+            {"_id": 1, "title": "cup", "body": "tea", "tenant": "a"},
+        ]
+    )
+    # Enough for the build to go through a worker process.
+    db.c.insert_many(
+        {"_id": n, "title": "x", "body": "y" + "." * 900, "tenant": n} for n in range(2, 999)
+    )
+    engine = new_engine(tickets(9) | {"commitEvery": {"interval": "1h"}}).start().sync()
+    assert ids(engine, "tea") == [0, 1]
+    body = {"database": db.name, "index": "text", "query": "tea", "highlight": True}
+    reply = engine.call("POST", "/v1/search", body, token=engine.endpoint["readOnlyToken"])
+    assert [ref["highlights"] for ref in reply.body["refs"]] == [
+        [{"field": "title", "text": "tea", "ranges": [[0, 3]]}],
+        [],
+    ]
+
+    db.c.update_one({"_id": 1}, {"$set": {"tenant": ["b", 2.0]}})
+    eventually(lambda: engine.index()["lagEvents"] == 1)
+    engine.kill()
+    engine.set_templates([tickets(0.1)])
+    engine.start().sync()
+    assert (ids(engine, "tea"), found(2), engine.index()["generation"]) == ([1, 0], [1, 2], 1)
+    assert engine.ask(index="text", query="tea", facets=["tenant"])["facets"] == {
+        "tenant": [{"value": value, "count": 1} for value in (2, "a", "b")]
+    }
+    trace = engine.ok("POST", "/v1/trace", {"database": db.name, "collection": "c", "id": 0})
+    assert trace["shards"][0]["entries"] == [
+        {"field": "body", "text": "cup"},
+        {"field": "title", "text": "tea"},
+        {"field": "tenant", "value": "a"},
+    ]
+
+    with unseen(engine):  # the source moves on, and Tantivy gets a value that nothing calls for
+        db.c.update_one({"_id": 0}, {"$set": {"tenant": "c"}})
+        (folder,) = engine.root.glob("data/indexer/shards/*/text/*/text")
+        layout = Layout(TextTemplate.model_validate(tickets(1)))
+        with closing(TextIndex(folder, layout)) as index:
+            wrong = ["w0y" + "." * 900, "w1x", "s0" + sortkey.NULL.hex()]
+            index.feed([(b"c\0", raw.from_python(5), wrong, True)], loading=False)
+            index.commit(index.sequence)
+    assert (found("c"), found(5), found(None)) == ([], [], [5])
+    assert engine.verify("text", repair=True)["repaired"] == 2
+    engine.sync()
+    assert (found("c"), found(5), found(None)) == ([0], [5], [])

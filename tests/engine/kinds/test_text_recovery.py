@@ -1,8 +1,8 @@
 import shutil
 
 from engine.kinds.text.index import TextIndex
+from engine.kinds.text.schema import Layout
 from engine.kinds.text.template import TextTemplate
-from engine.kinds.words import analyzer
 from tests.support.kinds import TEXT
 
 
@@ -10,7 +10,7 @@ def test_a_commit_that_was_cut_off_can_be_made_again(tmp_path):
     folder = tmp_path / "text"
 
     def opened():
-        return TextIndex(folder, analyzer(TextTemplate.model_validate(TEXT)))
+        return TextIndex(folder, Layout(TextTemplate.model_validate(TEXT)))
 
     def delete_one(index):
         index.feed([(b"c\0", b"1", (), True)], loading=False)
@@ -30,4 +30,5 @@ def test_a_commit_that_was_cut_off_can_be_made_again(tmp_path):
     assert index.sequence == 1
     index.sweep()
     delete_one(index)
-    assert opened().search("c", [["word"]], 10)[1] == 1
+    view = opened().view()
+    assert view.total(view.term("words", "word")) == 1
