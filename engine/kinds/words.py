@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
-from tantivy import TextAnalyzer
 
 from engine.common.errors import BadRequest
 from engine.config.template import MAX_FIELDS, Definition, NamedField, Template, distinct
@@ -64,10 +63,6 @@ class WordsTemplate(Template):
         return sorted(each.path for each in self.fields)
 
 
-def analyzer(template: WordsTemplate) -> TextAnalyzer:
-    return analyzer_of(template).tantivy
-
-
 class WordsQuery(Query[S]):
     collection: str
 
@@ -92,7 +87,6 @@ class WordsQuery(Query[S]):
         self.limit = request.limit
         self.fetch = request.fetch
         self.analyzer = analyzer_of(template)
-        self.words_in = self.analyzer.phrase
         self.units = self.analyzer.phrases(self.text)
         # A run of n characters has 2n - 1 tokens, and counts as n words.
         if sum(len(unit) // 2 + 1 for unit in self.units) > MAX_QUERY_WORDS:

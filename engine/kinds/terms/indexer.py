@@ -8,9 +8,10 @@ from librt.vecs import append, vec
 from mypy_extensions import i32, i64, mypyc_attr
 
 from engine.concurrency.turns import let_others_run
+from engine.kinds.analysis import analyzer_of
 from engine.kinds.base import Batch, Body, Change, Indexer, Unindexable
 from engine.kinds.terms.postings import PackedList, write_number, zeros
-from engine.kinds.words import WordsTemplate, analyzer
+from engine.kinds.words import WordsTemplate
 from engine.storage.packing import pack
 from engine.values.paths import texts_in
 from engine.values.raw import Fields, Value
@@ -94,7 +95,7 @@ class _Inverter:
 class TermsIndexer(Indexer[str, int, dict[bytes, PostingChanges]]):
     def __init__(self, template: WordsTemplate) -> None:
         self._paths = template.paths()
-        self._analyze = analyzer(template).analyze
+        self._analyze = analyzer_of(template).words
 
     def entries(self, document: Fields) -> dict[str, int]:
         words: list[str] = self._analyze(" ".join(texts_in(document, self._paths)))

@@ -208,6 +208,16 @@ class PostingList:
                 postings[self.body[self.starts[number] : self.stops[number]]] = int(frequency)
         return postings
 
+    def ids(self, first: i64, stop: i64, limit: i64) -> list[Value]:
+        """Up to `limit` of the `_id`s that are left of the postings in `first:stop`."""
+        body, starts, stops, frequencies = self.body, self.starts, self.stops, self.frequencies
+        found: list[Value] = []
+        while first < stop and first < len(starts) and len(found) < limit:
+            if frequencies[first]:
+                found.append(body[starts[first] : stops[first]])
+            first += 1
+        return found
+
     def packed(self) -> bytes:
         """The body of a run that has just the postings that are left."""
         if self.count == len(self.starts):

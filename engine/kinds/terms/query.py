@@ -1,16 +1,18 @@
 """The documents that hold every word of a query."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
+from engine.config.template import Definition
 from engine.contract.search import Ref, TermsAnswer
-from engine.kinds.base import Staleness, collection_key
+from engine.kinds.base import Body, Staleness, collection_key
 from engine.kinds.terms.chunks import chunk_body, read_chunk
+from engine.kinds.terms.notes import notes_on
+from engine.kinds.terms.pages import Cursor, Page
 from engine.kinds.terms.postings import PostingList, Sieve, body_of
 from engine.kinds.terms.store import TermsStore, group_of
 from engine.kinds.words import WordsQuery
 from engine.storage.packing import pack
 from engine.values import raw
-from engine.values.raw import Value
 
 _CANDIDATES_AT_ONCE = 200_000
 _LOOKUP_COST = 150  # asking after one document takes about as long as reading this many postings
@@ -19,26 +21,43 @@ _LOOKUP_COST = 150  # asking after one document takes about as long as reading t
 class TermsQuery(WordsQuery[TermsStore]):
     """Starts from the rarest word, and holds only a bounded part of its postings at a time."""
 
+    def __init__(self, body: Body, definitions: Sequence[Definition]) -> None:
+        super().__init__(body, definitions)
+        # Without positions, a run is looked for by its pairs of characters.
+        self._words = list(dict.fromkeys(w for unit in self.units for w in unit[1::2] or unit))
+        self.notes = notes_on(self.text, self._words, self.definition.template.indexed_fields())
+        self._search = [self.definition.label, self.collection, *sorted(self._words)]
+        after = self.request.start_after
+        self._after = None if after is None else Cursor.read(after, self._search)
+
     def run(self, store: TermsStore, staleness: Staleness) -> TermsAnswer:
-        key = collection_key(self.collection)
-        counts = {word: sum(store.sizes(group_of(key, word))) for word in self.words_in(self.text)}
+        key, after = collection_key(self.collection), self._after
+        counts = {word: sum(store.sizes(group_of(key, word))) for word in self._words}
         if not counts:
             return TermsAnswer(index=self.definition.name, refs=[], total=0)
-        rarest, *others = sorted(counts, key=counts.__getitem__)
-        found: list[Value] = []
-        total = 0 if others else counts[rarest]
-        for candidates in _blocks(
-            store, key, rarest, _CANDIDATES_AT_ONCE if others else self.limit
-        ):
-            sieve = Sieve(candidates)
-            for word in others:
-                sieve.keep(_holders(store, key, word, counts[word], candidates))
-            found += candidates.as_dict(self.limit - len(found))
-            if not others:
+        if after:
+            after.require_build(store.build)
+        # Every page follows the postings of the word that was rarest for the first.
+        lead = after.word if after else min(counts, key=counts.__getitem__)
+        others = sorted((word for word in counts if word != lead), key=counts.__getitem__)
+        page = Page(self.limit, after or Cursor.first(store.build, lead))
+        total = 0 if others else counts[lead]
+        first, least = (0, _CANDIDATES_AT_ONCE) if others else (page.first_chunk, 1)
+        for candidates, sizes in _blocks(store, key, lead, first, least):
+            if others:
+                sieve = Sieve(candidates)
+                for word in others:
+                    sieve.keep(_holders(store, key, word, counts[word], candidates))
+                total += candidates.count
+            page.take(candidates, sizes)
+            if page.next and not others:
                 break
-            total += candidates.count
-        refs = [Ref(id=id_) for id_ in raw.to_python(raw.array_of(found))]
-        return TermsAnswer(index=self.definition.name, refs=refs, total=total)
+        return TermsAnswer(
+            index=self.definition.name,
+            refs=[Ref(id=id_) for id_ in raw.to_python(raw.array_of(page.ids))],
+            total=total,
+            next=page.next.text(self._search) if page.next else None,
+        )
 
 
 def _chunks(store: TermsStore, collection: bytes, word: str) -> Iterator[PostingList]:
@@ -47,15 +66,23 @@ def _chunks(store: TermsStore, collection: bytes, word: str) -> Iterator[Posting
         yield read_chunk(store.table, group, chunk, size)
 
 
-def _blocks(store: TermsStore, collection: bytes, word: str, least: int) -> Iterator[PostingList]:
-    """A word's postings, in lists of whole chunks that have at least so many, but for the last."""
-    group, bodies, count = group_of(collection, word), [], 0
-    for chunk, size in enumerate(store.sizes(group)):
+def _blocks(
+    store: TermsStore, collection: bytes, word: str, first: int, least: int
+) -> Iterator[tuple[PostingList, dict[int, int]]]:
+    """A word's postings from its `first` chunk on, with the size of each chunk among them.
+
+    They come in lists of whole chunks that have at least so many, but for the last.
+    """
+    group, count = group_of(collection, word), 0
+    bodies: list[bytes] = []
+    sizes: dict[int, int] = {}
+    for chunk, size in enumerate(store.sizes(group)[first:], first):
         bodies.append(chunk_body(store.table, group, chunk, size))
+        sizes[chunk] = size
         if (count := count + size) >= least:
-            yield PostingList(b"".join(bodies))
-            bodies, count = [], 0
-    yield PostingList(b"".join(bodies))
+            yield PostingList(b"".join(bodies)), sizes
+            bodies, sizes, count = [], {}, 0
+    yield PostingList(b"".join(bodies)), sizes
 
 
 def _holders(

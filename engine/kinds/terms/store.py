@@ -1,6 +1,7 @@
 """The term dictionary, its postings, and for each document the chunks that its postings are in."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 
 from librt.strings import BytesWriter, read_i32_le
 from mypy_extensions import i64, mypyc_attr
@@ -23,7 +24,7 @@ from engine.kinds.terms.indexer import PostingChanges
 from engine.kinds.terms.postings import PackedList, body_of, write_header, write_number, zeros
 from engine.kinds.words import WordsTemplate
 from engine.storage.packing import pack, packer, unpack
-from engine.storage.table import Writes
+from engine.storage.table import Table, Writes
 from engine.values import raw
 from engine.values.raw import Value
 
@@ -90,6 +91,15 @@ class TermsStore(Store[WordsTemplate, dict[bytes, PostingChanges]], Published):
     """A group is one term of one collection, and its rows are the chunks of its postings."""
 
     steps_at_once = 4
+
+    def __init__(self, template: WordsTemplate, table: Table, folder: Path) -> None:
+        super().__init__(template, table, folder)
+        self._folder = folder
+
+    @property
+    def build(self) -> str:
+        """Names the generation. Another one may have a document in another chunk."""
+        return self._folder.name
 
     def apply(self, prepared: dict[bytes, PostingChanges], batch: Batch) -> None:
         self.apply_together([prepared], batch)

@@ -1,4 +1,7 @@
+import random
 import re
+from collections import Counter
+from itertools import cycle
 
 from tests.support.engine import template
 from tests.support.kinds import TERMS
@@ -127,3 +130,74 @@ def test_books(db, new_engine, sample):
         )
     phrase = by_mongodb(re.sub(" ", r"[^\\p{L}\\p{N}]+", "web services"))
     assert by_index("text", '"web services"') == phrase < by_mongodb("web", "services")
+
+
+def test_pages_and_notes(db, new_engine):
+    rng = random.Random(1)
+    db.c.insert_many({"_id": n, "body": "all" + " most" * (n % 9 > 0)} for n in range(5400))
+    engine = new_engine(TERMS).start().sync()
+    db.c.insert_many({"_id": f"{rng.random()}", "body": "all most late"} for _ in range(300))
+    engine.sync()
+
+    def ask(query, **body):
+        return engine.search(index="terms", collection="c", query=query, **body)
+
+    def pages(query, limits, between=lambda page: None):
+        ids, after = [], None
+        limits = cycle(limits)
+        while True:
+            answer = ask(query, limit=(limit := next(limits)), startAfter=after).body
+            ids += (page := [ref["id"] for ref in answer["refs"]])
+            if not (after := answer["next"]):
+                return ids, answer["total"], len(page)
+            assert len(page) == limit
+            between(page)
+
+    def holding(query):
+        clauses = [{"body": {"$regex": word}} for word in query.split()]
+        return set(db.c.distinct("_id", {"$and": clauses}))
+
+    for query, limits in {"all": [100, 4900, 1, 199], "most all": [900], "late": [60]}.items():
+        ids, total, last = pages(query, limits)
+        assert (ids, total) == found(engine, query, limit=10_000)
+        assert (set(ids), total, last > 0) == (holding(query), len(ids), True)
+
+    changed = set()
+
+    def change(page):
+        """A page's end goes, others leave and return, and `all` becomes the rarer word."""
+        moved = rng.sample(range(5400), 60)
+        changed.update(page[-40:], moved)
+        db.c.delete_many({"_id": {"$in": page[-40:]}})
+        if len(page) == 50:
+            db.c.insert_many({"body": "most"} for _ in range(700))
+        for body in ("", "all most"):
+            db.c.update_many({"_id": {"$in": moved}}, {"$set": {"body": body}})
+            engine.sync()
+
+    before = holding("all most")
+    ids = pages("all most", [50, 2500, 2400, 1000], change)[0]
+    assert Counter(id_ for id_ in ids if id_ not in changed) == Counter(before - changed)
+
+    cursor = ask("all", limit=1).body["next"]
+    for query, after in (("most", cursor), ("all", cursor[:-2]), ("all", "é"), ("all", "")):
+        assert ask(query, startAfter=after).body["error"]["code"] == "bad_cursor"
+    engine.run("rebuild", "terms")
+    assert "rebuilt" in ask("all", startAfter=cursor).body["error"]["message"]
+
+    for query, sign in {
+        "tea -green": "'-green' does not leave",
+        "andro*": "'andro*' matches just",
+        "andriod~": "no similar one",
+        "a OR b": "no choice",
+        "a AND b": "Leave it out",
+        "a NOT b": "-word",
+        '"green tea"': "quotes",
+        "body:tea": "'body:'",
+        "?!": "no word",
+        "x" * 256: "255 bytes",
+    }.items():
+        (note,) = ask(query).body["notes"]
+        assert sign in note
+    for query in ("all", "e-mail", "tea - green", "-5 degrees", "this or that", '5" nail', "2*3"):
+        assert "notes" not in ask(query).body
