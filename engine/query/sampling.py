@@ -14,6 +14,7 @@ from engine.contract.workspace import (
     FieldList,
     FieldView,
 )
+from engine.query.advice import advice_on
 from engine.shards.dry_run import dry_run
 from engine.shards.forward_index import scanned
 from engine.source.catalog import count_documents, count_matching, list_all
@@ -72,19 +73,23 @@ class Tried(NamedTuple):
     documents: int
     database: str  # where the documents were sampled
     samples: list[DocumentOutcome]
+    warnings: list[str]
 
 
 def try_template(client: Client, definitions: Sequence[Definition]) -> Tried:
     """Count in all of a template's databases, and try it on the largest collection."""
     if not definitions:  # no database matches its pattern yet
-        return Tried(0, 0, "", [])
+        return Tried(0, 0, "", [], [])
     counted = [(each, count_documents(client, each)) for each in definitions]
     counts = [(count, name, each) for each, own in counted for name, count in own.items()]
     documents = sum(count_matching(client, each, own) for each, own in counted)
     _, name, definition = max(counts, key=itemgetter(0), default=(0, "", definitions[0]))
     bodies = sample(client, (definition.database, name), _TRIED, definition.names) if name else []
     outcomes = dry_run(definition, scanned(name, bodies), _TRIED).outcomes
-    return Tried(len(counts), documents, definition.database, outcomes)
+    largest = sorted(counts, key=itemgetter(0), reverse=True)
+    names = [name for _, name, each in largest if each is definition]
+    warnings = [" ".join(each) for each in advice_on(client, definition, names)]
+    return Tried(len(counts), documents, definition.database, outcomes, warnings)
 
 
 def _paths(

@@ -12,6 +12,7 @@ from engine.config.workspace import Workspace
 from engine.contract.checks import Check
 from engine.kinds.registry import TEMPLATE_MODELS
 from engine.publish.target import Target
+from engine.query.advice import advice_on
 from engine.relay.protocol import Subscription
 from engine.source.options import read_options, uris_in
 from engine.source.preflight import check_source
@@ -35,7 +36,7 @@ def check_workspace(workspace: Workspace) -> list[Check]:
     settings = configuration.settings
     if settings.api.tls:
         load_certificate(settings.api.tls, workspace)
-    source = check_source(configuration)  # it also finds the databases that patterns match
+    source = check_source(configuration, advice_on)  # it also finds the patterns' databases
     count = len(configuration.definitions)
     files = Check.passed("configuration", f"Valid, with {count} index{'es' * (count != 1)}.")
     if not (count or settings.followed.patterns):

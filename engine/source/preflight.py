@@ -1,6 +1,6 @@
 """Checks that a deployment can be followed, without starting an engine."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from pymongo.errors import PyMongoError
 
@@ -17,20 +17,18 @@ from engine.source.catalog import list_all, list_databases, list_matching
 from engine.source.changes import incoming_event
 from engine.source.client import Client, connect, connect_raw
 from engine.source.diagnosis import explain
-from engine.source.lookup import sample
 from engine.source.monitor import ServerReading, oplog_start, probe
 from engine.source.stream import resume
 from engine.source.stream_filter import StreamFilter
-from engine.values import paths, raw
-from engine.values.raw import Fields
 
 _OLDEST_VERSION = [5, 0]
 _SAMPLED_DATABASES = 3
-_SAMPLED_COLLECTIONS = 3
-_SAMPLE = 30
+
+# Gives a problem and its remedy for each fault of an index, judged on the named collections.
+Adviser = Callable[[Client, Definition, Sequence[str]], Sequence[tuple[str, str]]]
 
 
-def check_source(configuration: Configuration) -> list[Check]:
+def check_source(configuration: Configuration, advise: Adviser) -> list[Check]:
     """Each check in turn, up to the first that the rest depend on and that fails."""
     settings = configuration.settings
     source, followed = settings.source, settings.followed
@@ -60,7 +58,7 @@ def check_source(configuration: Configuration) -> list[Check]:
                 sampled.update(found[:_SAMPLED_DATABASES])
             for definition in (each for each in definitions if each.database in sampled):
                 name = f"index {definition.label}"
-                checks += _collections(client, name, definition)
+                checks += _collections(client, name, definition, advise)
     except PyMongoError as error:
         checks.append(Check.failed(name, explain(error, source.uri)))
     except DeskError as error:
@@ -127,17 +125,18 @@ def _pattern(pattern: str, found: Sequence[str]) -> Check:
     return Check.passed(name, count + some * (len(found) > _SAMPLED_DATABASES))
 
 
-def _collections(client: Client, name: str, definition: Definition) -> Iterator[Check]:
+def _collections(
+    client: Client, name: str, definition: Definition, advise: Adviser
+) -> Iterator[Check]:
     listed = list_matching(client, definition)
     usable = [each for each in listed if not each.obstacle]
     for each in listed:
         if each.obstacle:
             yield Check.failed(name, DeskError(each.obstacle))
     if usable:
-        namespaces = [(definition.database, each.name) for each in usable[:_SAMPLED_COLLECTIONS]]
-        found = [raw.fields(d) for each in namespaces for d in sample(client, each, _SAMPLE, None)]
         yield Check.passed(name, f"Matches {len(usable)} collection{'s' * (len(usable) > 1)}.")
-        yield from _absent_fields(name, definition, found)
+        for problem, remedy in advise(client, definition, [each.name for each in usable]):
+            yield Check.warning(name, problem, remedy)
     elif not listed:
         pattern = definition.template.collection_pattern
         existing = client[definition.database].list_collection_names()
@@ -146,13 +145,3 @@ def _collections(client: Client, name: str, definition: Definition) -> Iterator[
             f"No collection matches '{pattern}' yet; one created later will be indexed.",
             suggest(pattern, existing),
         )
-
-
-def _absent_fields(name: str, definition: Definition, found: list[Fields]) -> Iterator[Check]:
-    names = {key.decode(errors="replace") for document in found for key in document}
-    for field in definition.template.indexed_fields() if found else ():
-        path = paths.parse(field)
-        if all(set(paths.matched_values(each, path)) <= {raw.NULL_VALUE} for each in found):
-            hint = "Check its spelling." if path[0].decode() in names else suggest(field, names)
-            problem = f"None of {len(found)} sampled documents has a value in '{field}'."
-            yield Check.warning(name, problem, hint)

@@ -98,13 +98,12 @@ class WorkspaceRoutes:
         changed = [each for each in own if built.get(each.label) != each.fingerprint]
         cost = forecaster.with_publication(Preview(), forecaster.volume_of(changed))
         return TemplatePreview(
-            **tried._asdict(),
+            **tried._asdict() | {"warnings": [*tried.warnings, *cost.warnings]},
             yaml=to_yaml([request.template]),
             rebuilds=bool(changed),
             removes=sorted(built.keys() - {each.label for each in definitions}),
             publish_bytes=cost.publish_bytes,
             oplog_share=cost.oplog_share,
-            warnings=cost.warnings,
         )
 
     def save_template(self, call: Call) -> TemplateList:
