@@ -14,12 +14,11 @@ from engine.concurrency.locks import Rank, ranked_lock
 from engine.kinds.base import collection_name
 from engine.kinds.text.limits import READERS, WRITERS
 from engine.kinds.text.schema import TOKENIZER, Layout
-from engine.kinds.text.view import Stored, View, read_stored
+from engine.kinds.text.view import MARKER, Stored, View, read_stored
 from engine.storage.table import Damaged, StorageError, TableClosed, remedy_for
 from engine.system.files import make_private_folder
 from engine.values.raw import Value
 
-_MARKER = "marker"  # no document's key, since those are hex
 _SHELVES = 256  # Tantivy lists documents only by searching, so they are listed a shelf at a time
 _LIVE = (20 << 20, 1)  # a writer's bytes of memory, and its threads
 _LOADING = (128 << 20, 2)
@@ -64,7 +63,7 @@ class TextIndex:
     @property
     def sequence(self) -> int:
         """Tantivy has no commit payload, so a marker document carries the number."""
-        return next(map(int.from_bytes, self._stored(self.searcher, "key", _MARKER)), 0)
+        return next(map(int.from_bytes, self._stored(self.searcher, "key", MARKER)), 0)
 
     def feed(self, edits: Sequence[Edit], *, loading: bool) -> None:
         with self._errors():
@@ -85,11 +84,11 @@ class TextIndex:
 
     def commit(self, sequence: int) -> None:
         marker = Document()
-        marker.add_text("key", _MARKER)
+        marker.add_text("key", MARKER)
         marker.add_bytes("stored", sequence.to_bytes(8))
         with self._errors():
             writer = self._open(loading=False)
-            writer.delete_documents_by_term("key", _MARKER)
+            writer.delete_documents_by_term("key", MARKER)
             writer.add_document(marker)
             writer.commit()
             index = self._reading()[0]

@@ -1,6 +1,8 @@
 """Makes Tantivy's query from a tree of words and from filters."""
 
+import math
 from collections.abc import Sequence
+from functools import cached_property
 
 from tantivy import Occur, Query
 
@@ -74,12 +76,29 @@ class Matching:
             return self._every((), node.parts if isinstance(node, Every) else [node])
         if not self._per_field:
             return self._leaf(node, SHARED)
-        queries = []
-        for field, (name, weight) in self._searched.items():
-            if node.field in (None, field):
-                query = self._leaf(node, name)
-                queries.append(query if weight == 1 else Query.boost_query(query, weight))
-        return any_of(queries)
+        weights = dict([self._searched[node.field]] if node.field else self._searched.values())
+        if isinstance(node, Phrase) and len(weights) > 1:
+            weights = self._evened(weights, node.terms)
+        return any_of(
+            [Query.boost_query(self._leaf(node, name), boost) for name, boost in weights.items()]
+        )
+
+    def _evened(self, weights: dict[str, float], terms: Sequence[str]) -> dict[str, float]:
+        """Boosts that make a term as rare in each field as in the one where it is commonest.
+
+        Otherwise a word that most titles have and few bodies would count more in a body.
+        """
+        holders = {name: [self._view.holders(name, term) for term in terms] for name in weights}
+        even = self._rarity([max(counts) for counts in zip(*holders.values(), strict=True)])
+        return {name: each * even / self._rarity(holders[name]) for name, each in weights.items()}
+
+    def _rarity(self, holders: Sequence[int]) -> float:
+        """BM25's inverse document frequency, as Tantivy has it."""
+        return sum(math.log((max(self._size, count) + 1) / (count + 0.5)) for count in holders)
+
+    @cached_property
+    def _size(self) -> int:
+        return self._view.size()
 
     def _leaf(self, leaf: Leaf, name: str) -> Query:
         schema = self._view.schema

@@ -10,6 +10,8 @@ from tantivy import DocAddress, Index, Order, Query, Schema, Searcher
 from engine.common.errors import BadRequest
 from engine.values.raw import Value
 
+MARKER = "marker"  # no document's key, since those are hex
+
 Stored = tuple[bytes, Value, int]  # a collection key, an `_id` and the checksum of the texts
 Scored = tuple[float, DocAddress]
 
@@ -65,6 +67,17 @@ class View(NamedTuple):
                 raise BadRequest("A facet has too many values.", "Narrow the search.") from None
         counts = {each["key"]: each["doc_count"] for each in found["buckets"]}
         return counts, not found["sum_other_doc_count"]
+
+    def holders(self, field: str, term: str) -> int:
+        """How many documents have a term. As in a score, deleted ones count until a merge."""
+        with self.errors():
+            return self.searcher.doc_freq(field, term)
+
+    def size(self) -> int:
+        """How many documents there are, counted in the same way."""
+        with self.errors():
+            collections = self.searcher.terms_with_prefix("collection", "")
+        return sum(count for _, count in collections) + self.holders("key", MARKER)
 
     def term(self, field: str, term: str) -> Query:
         return Query.term_query(self.schema, field, term, "basic")

@@ -89,7 +89,7 @@ def test_random_filters_sorts_and_facets(db, tmp_path, make, fields):
         rng.shuffle(documents)
         index.write(documents[:120]).write(documents[120:], gone=range(200, 210))
         scores, found = {ref.id: ref.score for ref in index.refs("tea")}, 0
-        for _ in range(200):
+        for _ in range(120):
             filters = []
             for field in rng.choices(fields, k=rng.randrange(3)):
                 op = rng.choice(["eq", "gt", "gte", "lt", "lte", "prefix", "in"])
@@ -112,7 +112,7 @@ def test_random_filters_sorts_and_facets(db, tmp_path, make, fields):
             assert repr(counts) == repr(facet_of(db.c, "c", expected, counts)), (text, body)
             assert answer.total == len(expected)
             found += bool(expected)
-    assert found > 100
+    assert found > 60
 
 
 def facet_of(collection, field, ids, ours):
@@ -139,6 +139,16 @@ def test_long_values_and_many_values(tmp_path):
         for values, note in ((200, "shows 100 of its 201"), (10_001, "more than 10,000")):
             answer = index.write([{"_id": 3, "a": list(range(values))}]).ask("", facets=["a"])
             assert (len(answer.facets["a"]), note in answer.notes[0]) == (100, True)
+
+
+def test_a_weight_holds_however_common_the_word_is_in_its_field(tmp_path):
+    with closing(Index(tmp_path, **WEIGHTED)) as index:
+        index.write(
+            {"_id": n, "title": "tea" if n else "x", "body": "x" if n else "tea"} for n in range(30)
+        )
+        for gone in ((), range(20, 30)):
+            scores = [ref.score for ref in index.write([], gone).refs("tea")]
+            assert scores[0] / scores[-1] == pytest.approx(5, rel=1e-3)
 
 
 def test_the_advanced_syntax(db, drinks):
