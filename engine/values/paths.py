@@ -15,6 +15,7 @@ _Walk = tuple[int, Path, bool]
 
 # The only names with a `$` that a path may have, and not as its first part.
 DBREF_FIELDS = ("$ref", "$id", "$db")
+_EMPTY_ARRAY = raw.array_of([])
 
 
 def is_nameable(part: str, *, first: bool) -> bool:
@@ -130,7 +131,8 @@ def _least_in(value: Value, walks: Sequence[_Walk], *, unwind: bool) -> list[tup
         for place, path, descending in deeper:
             if path[0] in items:
                 rest = [(place, path[1:], descending)]
-                keys += _least_in(items[path[0]], rest, unwind=len(path) > 1)
+                item = items[path[0]]  # an array here is one value, unless it is empty
+                keys += _least_in(item, rest, unwind=len(path) > 1 or item == _EMPTY_ARRAY)
         walks = [walk for walk in walks if not walk[1] or walk[1][0] not in items]
         if unwind:
             # Fields under one array are taken from the same element, so they compete as a tuple.

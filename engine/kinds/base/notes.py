@@ -2,11 +2,19 @@
 
 from collections.abc import Sequence
 
+from engine.contract.search import Filter
 from engine.values import raw, sortkey
 from engine.values.raw import Value
 from engine.values.sortkey import Rank
 
 _FIT_ANY = {Rank.UNDEFINED, Rank.NULL, Rank.MIN_KEY, Rank.MAX_KEY}
+
+
+def on_filter(condition: Filter, held: Sequence[Value]) -> list[str]:
+    subject, value = f"The filter on '{condition.field}'", condition.raw_value
+    if condition.op == "eq" and value[0] == raw.ARRAY:
+        return [f"{subject} looks for this whole array. For any of its values, use the op `in`."]
+    return on_values(subject, raw.items(value) if condition.op == "in" else [value], held)
 
 
 def on_values(subject: str, given: Sequence[Value], held: Sequence[Value]) -> list[str]:

@@ -7,7 +7,7 @@ from itertools import islice
 from engine.common.errors import BadRequest
 from engine.config.template import Definition
 from engine.contract.base import parse_request
-from engine.contract.search import MAX_IN, Filter, OrderedAnswer, OrderedRef, OrderedRequest
+from engine.contract.search import MAX_IN, OrderedAnswer, OrderedRef, OrderedRequest
 from engine.kinds.base import Body, NotReady, Query, Staleness, collection_key, cursors, notes
 from engine.kinds.ordered import cursor, fallback
 from engine.kinds.ordered.bounds import equal_keys, intervals
@@ -17,7 +17,6 @@ from engine.kinds.ordered.store import Hit, OrderedStore, Search
 from engine.source.client import Client, committed
 from engine.storage.table import successor
 from engine.values import raw, sortkey
-from engine.values.raw import Value
 
 _WIRE_VERSION_OF_7_3 = 24
 _BRIEF_LIMIT = 200
@@ -88,7 +87,9 @@ class OrderedQuery(Query[OrderedStore]):
         total = sum(1 for _ in store.find(self._search, b"", 4000)) if request.count else None
         if not (hits or after):
             held = store.some_values(request.collection)
-            self.notes = [n for f in request.filters for n in _notes_on(f, held.get(f.field, []))]
+            self.notes = [
+                n for f in request.filters for n in notes.on_filter(f, held.get(f.field, []))
+            ]
         return self._page(hits, self._prefix, request.limit, total)
 
     def _walks_arrays(self, store: OrderedStore) -> bool:
@@ -137,12 +138,3 @@ class OrderedQuery(Query[OrderedStore]):
             reason=why.message if why else None,
             total=total,
         )
-
-
-def _notes_on(condition: Filter, held: list[Value]) -> list[str]:
-    subject, value = f"The filter on '{condition.field}'", condition.raw_value
-    if condition.op == "eq" and value[0] == raw.ARRAY:
-        return [
-            f"{subject} looks for this whole array. For any one of its values, use the op `in`."
-        ]
-    return notes.on_values(subject, raw.items(value) if condition.op == "in" else [value], held)

@@ -4,12 +4,11 @@ import re
 from collections.abc import Sequence
 
 from engine.contract.search import Filter
-from engine.kinds.base.notes import on_values
+from engine.kinds.base.notes import on_filter
 from engine.kinds.text import columns
 from engine.kinds.text.syntax import QUOTED_OR_PLAIN
 from engine.kinds.text.template import TextTemplate
 from engine.kinds.text.view import View
-from engine.values import raw
 from engine.values.raw import Value
 
 NO_WORDS = "The query has no word to search for. Punctuation and symbols are not indexed."
@@ -55,12 +54,4 @@ def on_filters(
         for field, term in zip(fields, view.read(at, names)[1], strict=True):
             if value := columns.value_of(term):
                 held[field].append(value)
-    notes = []
-    for each in filters:
-        subject, value = f"The filter on '{each.field}'", each.raw_value
-        if each.op == "eq" and value[0] == raw.ARRAY:
-            notes.append(f"{subject} looks for this whole array. For any of its values, use `in`.")
-        else:
-            given = raw.items(value) if each.op == "in" else [value]
-            notes += on_values(subject, given, held[each.field])
-    return notes
+    return [note for each in filters for note in on_filter(each, held[each.field])]

@@ -147,6 +147,15 @@ def test_random_queries(db, table, make, fields):
     assert not table or from_index > 20
 
 
+@pytest.mark.parametrize("field", ["p.0", "-p.0", "p.0.0", "p.0.x", "p.x"])
+def test_empty_arrays_at_a_position(db, field):
+    values = [None, [], [[]], [[[]]], [[1]], [None], [0], [{"x": []}], [[], 1], [[[1]]], MinKey()]
+    index = Index(
+        db, MemoryTable(), [field], [{"_id": n, "p": v} for n, v in enumerate(values * 2)]
+    )
+    assert [ref["id"] for ref, _ in index.refs([], [field], 5)] == find_ids(db.c, [], [field])
+
+
 def test_index_and_fallback_hand_out_the_same_cursors(db):
     rng = random.Random(1)
     ids = [1, 2.5, "x", bson.ObjectId(), {"k": 1}, {"k": "a"}, b"z", None, True]

@@ -75,7 +75,7 @@ def drinks(tmp_path_factory):
         yield index.write(DRINKS)
 
 
-@pytest.mark.parametrize(("make", "fields"), [(flat, "a b c"), (nested, "c p.x p.y")])
+@pytest.mark.parametrize(("make", "fields"), [(flat, "a b c"), (nested, "c p.x p.0")])
 def test_random_filters_sorts_and_facets(db, tmp_path, make, fields):
     rng, fields = random.Random(fields), fields.split()
     documents = [
