@@ -19,6 +19,7 @@ _STEMMED_WITH_ACCENTS = (
     "swedish", "tamil", "turkish",
 )  # fmt: skip
 _GAP = "_" * (MAX_WORD_BYTES + 1)  # takes a position and is not indexed, so ends any phrase
+_HAS_ANOTHER = "\t"  # follows a term whose word has a second one; to Tantivy it is a space
 _DOTLESS_I = "\u0131"
 _PIECE = re.compile(r"\S+")
 
@@ -141,19 +142,16 @@ class _UnicodeStemmedFirst(_Unicode):
         super().__init__(None)
         self._turkish = stemmer == "turkish"
         self._stemmer = self._pipeline(stemmer, keep_long=True)
-        self._folded = _by_piece(self._term)
+        self._folded = _by_piece(self._marked)
         self._unaccented = _by_piece(lambda word: self._term(self._bare(word)))
         self._both = _by_piece(self._terms)
 
     def prepared(self, text: str) -> str:
-        pieces = (text := self._spaced(text)).split()
-        first = list(map(self._folded.__getitem__, pieces))
-        if text.isascii():
-            return " ".join(first)
-        second = first.copy()
-        for at in [at for at, piece in enumerate(pieces) if not piece.isascii()]:
-            second[at] = self._unaccented[pieces[at]]
-        return " ".join(first if second == first else [*first, _GAP, *second])
+        pieces = self._spaced(text).split()
+        first = " ".join(map(self._folded.__getitem__, pieces))
+        if _HAS_ANOTHER not in first:
+            return first
+        return f"{first} {_GAP} {' '.join(map(self._unaccented.__getitem__, pieces))}"
 
     def words(self, text: str) -> list[str]:
         return _short_words(" ".join(map(self._both.__getitem__, self._spaced(text).split())))
@@ -176,6 +174,10 @@ class _UnicodeStemmedFirst(_Unicode):
             return self._stemmer.analyze(word)[0] or word
         stem = self._stemmer.analyze(unicodedata.normalize("NFC", word))[0]
         return self._bare(unicodedata.normalize("NFD", stem)) or self._bare(word)
+
+    def _marked(self, word: str) -> str:
+        first, *others = self._terms(word).split()
+        return first + _HAS_ANOTHER * len(others)
 
     def _terms(self, word: str) -> str:
         first = self._term(word)
