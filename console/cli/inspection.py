@@ -20,7 +20,8 @@ def trace(
     context: typer.Context,
     collection: Annotated[str, typer.Argument(help="The document's collection.")],
     id_: Annotated[
-        str, typer.Argument(metavar="ID", help="Its _id: an ObjectId in hex, or Extended JSON.")
+        str,
+        typer.Argument(metavar="ID", help="Its _id: as mongosh prints it, or an ObjectId in hex."),
     ],
     database: Database = None,
     json: Json = False,

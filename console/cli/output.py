@@ -48,7 +48,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str | Text]]) ->
     for header in headers:
         numeric = header.startswith(">")
         table.add_column(
-            header.lstrip(">"), justify="right" if numeric else "left", overflow="fold"
+            plain(header.lstrip(">")), justify="right" if numeric else "left", overflow="fold"
         )
     for row in rows:
         table.add_row(*(cell if isinstance(cell, Text) else plain(cell) for cell in row))

@@ -9,10 +9,17 @@ import typer
 from console.api.client import Body, SearchReply
 from console.api.connection import Connection
 from console.cli.context import Database, Json, options_of, with_engine
-from console.cli.output import print_json, print_table, say
-from console.kinds.base import ConsoleKind
+from console.cli.output import plain, print_json, print_table, say
+from console.kinds.base import FACET_HEADERS, ConsoleKind
 from console.kinds.registry import kind_of
-from console.text.parsing import parse_filter, parse_key, parse_order
+from console.text.parsing import (
+    parse_filter,
+    parse_in,
+    parse_key,
+    parse_order,
+    parse_value,
+    split_fields,
+)
 from engine.common import extjson
 from engine.common.errors import BadRequest, DeskError
 
@@ -33,17 +40,50 @@ def search(
             "--where",
             "--filter",
             help="FIELD=VALUE; also >, >=, <, <= and ^= (prefix). A value is Extended JSON, "
-            'ObjectId("…"), ISODate("…") or else text.',
+            'what mongosh prints, such as ISODate("…") or UUID("…"), or else text.',
         ),
+    ] = None,
+    one_of: Annotated[
+        list[str] | None, typer.Option("--in", help="FIELD=VALUE,VALUE: any one of these values.")
     ] = None,
     order_by: Annotated[list[str] | None, typer.Option(help="FIELD or FIELD:desc.")] = None,
     query: Annotated[
         str | None, typer.Option("--query", "-q", help="Words, for terms and text.")
     ] = None,
+    syntax: Annotated[
+        str | None,
+        typer.Option(
+            help="For text: simple, or advanced for -word, OR, (…), prefix*, typo~ and field:word."
+        ),
+    ] = None,
+    facet: Annotated[
+        list[str] | None, typer.Option(help="For text: count the matches by this filter field.")
+    ] = None,
+    highlight: Annotated[
+        bool, typer.Option("--highlight", help="For text: show the passages that match.")
+    ] = False,
+    count: Annotated[
+        bool, typer.Option("--count", help="For ordered: count the matches on all pages.")
+    ] = False,
+    fetch: Annotated[
+        list[str] | None, typer.Option(help="FIELD,FIELD: read these fields from MongoDB.")
+    ] = None,
+    documents: Annotated[
+        bool, typer.Option("--documents", help="Read whole documents from MongoDB.")
+    ] = False,
     level: Annotated[str | None, typer.Option(help="A counter's level.")] = None,
     key: Annotated[
         list[str] | None,
         typer.Option(help="FIELD=VALUE for a counter, VALUE for routing; one for each field."),
+    ] = None,
+    list_: Annotated[
+        bool, typer.Option("--list", help="List a level's groups. --key may fix leading fields.")
+    ] = False,
+    by: Annotated[
+        str | None, typer.Option(help="List a level's groups by this measure, largest first.")
+    ] = None,
+    partition: Annotated[
+        str | None, typer.Option(help="For routing: list the keys that this partition holds.")
     ] = None,
     limit: Annotated[int | None, typer.Option(help="How many to return.")] = None,
     start_after: Annotated[str | None, typer.Option(help="`next` of the page before.")] = None,
@@ -51,29 +91,48 @@ def search(
 ) -> None:
     """Search an index."""
     options = options_of(context)
+    if fetch and documents:
+        raise BadRequest("--fetch names fields, and --documents reads all.", "Give one of them.")
     given = {
         "database": database,
         "index": index,
-        "filters": [parse_filter(each) for each in where] if where else None,
+        "filters": [*map(parse_filter, where or ()), *map(parse_in, one_of or ())] or None,
         "orderBy": [parse_order(each) for each in order_by] if order_by else None,
         "query": query,
+        "syntax": syntax,
+        "facets": _fields(facet),
+        "highlight": highlight or None,
+        "count": count or None,
+        "fetch": documents or _fields(fetch),
         "level": level,
         "key": parse_key(key, named=level is not None) if key else None,
-        "limit": limit,
-        "startAfter": start_after,
+        "partition": None if partition is None else parse_value(partition),
+        "list": _present({"by": by}) if list_ or by is not None else None,
     }
-    body = _body_of(target) | {name: value for name, value in given.items() if value is not None}
-    reply, kind = with_engine(options, lambda connection: _ask(connection, body))
+    body = _body_of(target) | _present(given)
+    paging = _present({"limit": limit, "startAfter": start_after})
+    reply, kind = with_engine(options, lambda connection: _ask(connection, body, paging))
     if options.json:
         print_json(extjson.loads(reply.body) | {"indexStatus": reply.state})
         return
-    view, note, _ = kind.show(body, reply)
+    view, note, _, doubts = kind.show(body, reply)
     print_table(view.headers, view.rows)
+    if view.facets:
+        say()
+        print_table(FACET_HEADERS, view.facets)
     say(note)
     if view.next:
         say(f"For more, add --start-after {view.next}")
-    if view.hint:
-        say(view.hint)
+    for doubt in doubts:
+        say(plain(doubt, "yellow"))
+
+
+def _present(keys: Body) -> Body:
+    return {name: value for name, value in keys.items() if value is not None}
+
+
+def _fields(flags: list[str] | None) -> list[str] | None:
+    return split_fields(",".join(flags)) if flags else None
 
 
 def _body_of(target: str | None) -> Body:
@@ -81,9 +140,9 @@ def _body_of(target: str | None) -> Body:
         return {}
     if target != "-" and not target.lstrip().startswith("{"):
         return {"collection": target}
-    body = extjson.loads(sys.stdin.read() if target == "-" else target)
+    body = parse_value(sys.stdin.read() if target == "-" else target)
     if not isinstance(body, dict):
-        raise BadRequest("The request must be a JSON object.", "See docs/api.md.")
+        raise BadRequest("The request must be a JSON object.", "See docs/api.md.", code="bad_json")
     return body
 
 
@@ -105,9 +164,11 @@ async def prepared(connection: Connection, database: str | None, index: str | No
     return choices[0]
 
 
-async def _ask(connection: Connection, body: Body) -> tuple[SearchReply, ConsoleKind[Any]]:
+async def _ask(
+    connection: Connection, body: Body, paging: Body
+) -> tuple[SearchReply, ConsoleKind[Any]]:
     client, index = connection.client, body.get("index")
     database = await prepared(connection, body.get("database"), index)
-    reply = await client.search(body | {"database": database})
-    template = (await client.index(index, database)).answering if index else {}
-    return reply, kind_of(template)
+    named = isinstance(index, str) and isinstance(database, str) and index
+    kind = kind_of((await client.index(named, database)).answering if named else {})
+    return await client.search(kind.paged(body | {"database": database}, paging)), kind

@@ -100,6 +100,7 @@ class Chat:
             "roomId": self._random.choices(self._settings["rooms"], cum_weights=self._busyness)[0],
             "senderId": self._sender(),
             "timestamp": time,
+            "topic": self._random.choice(self._settings["topics"]),
             "body": self._sentence(),
             "likes": int(self._random.expovariate(1.2)),
         }

@@ -1,8 +1,8 @@
 """What the console must know of a kind. Commands use it too, so Qt is loaded only with a form."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from console.api.client import Body, SearchReply
 from console.text.units import counted
@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from console.kinds.forms import EditorForm, QueryForm
 
 AnswerT = TypeVar("AnswerT", bound=SearchAnswer)
+
+FACET_HEADERS = ("Facet", "Value", ">Documents")
 
 
 class AnswerView(NamedTuple):
@@ -25,12 +27,32 @@ class AnswerView(NamedTuple):
     fallback: bool = False  # MongoDB answered, not the index
     next: str | None = None  # as `startAfter`, it gives the next page
     traceable: bool = False  # the first column is a document's `_id`
+    facets: Sequence[Sequence[str]] = ()  # under FACET_HEADERS
+    details: Callable[[], Mapping[str, str]] | None = None  # each row in full, by its first cell
 
 
 class ShownAnswer(NamedTuple):
     view: AnswerView
     note: str  # where the answer came from, and whatever qualifies it
     plain: bool  # the index gave it, is current, and leaves out no document
+    doubts: Sequence[str]  # why the request may not mean what it says
+
+
+class Listed(NamedTuple):
+    """A kind's second sort of answer, which lists what the index holds."""
+
+    asked: Callable[[Body], bool]  # whether a request is for it
+    answer: type[SearchAnswer]
+    view: Callable[[Body, Any], AnswerView]
+
+
+def heading(field: str) -> str:
+    """A field's name as a header, quoted if it would be taken for one of numbers."""
+    return f'"{field}"' if field.startswith(">") else field
+
+
+def _paged(request: Body, paging: Body) -> Body:
+    return request | paging
 
 
 @dataclass(frozen=True)
@@ -41,10 +63,17 @@ class ConsoleKind(Generic[AnswerT]):
     answer: type[AnswerT]
     view: Callable[[Body, AnswerT], AnswerView]  # given the request and its answer
     partitioned: bool = False  # a verify may be limited to one partition
+    listed: Listed | None = None
+    paged: Callable[[Body, Body], Body] = _paged  # puts `limit` and `startAfter` into a request
 
     def show(self, request: Body, reply: SearchReply) -> ShownAnswer:
-        answer = self.answer.from_wire(reply.body)
-        view = self.view(request, answer)
+        answer: SearchAnswer
+        if self.listed and self.listed.asked(request):
+            answer = self.listed.answer.from_wire(reply.body)
+            view = self.listed.view(request, answer)
+        else:
+            answer = self.answer.from_wire(reply.body)
+            view = self.view(request, answer)
         by = "MongoDB (fallback)" if view.fallback else answer.index
         notes = [f"{view.amount} from {by}; the index is {reply.state}.", *view.notes]
         if dead := answer.dead_letters:
@@ -52,4 +81,5 @@ class ConsoleKind(Generic[AnswerT]):
                 f"It leaves out {counted(dead, 'document')} that it could not take (dead letters)."
             )
         current = reply.state in ("healthy", "rebuilding")
-        return ShownAnswer(view, " ".join(notes), current and not (view.fallback or dead))
+        doubts = [*(answer.notes or ()), *filter(None, [view.hint])]
+        return ShownAnswer(view, " ".join(notes), current and not (view.fallback or dead), doubts)

@@ -1,16 +1,17 @@
 """The two forms that each kind provides: for its template in the editor, and for a search."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from console.api.client import Body
-from console.window.widgets.forms import Form, Listing
-from console.window.widgets.inputs import Choice, Control, Number, Text
+from console.window.widgets.forms import Form, Listing, NameListing
+from console.window.widgets.inputs import Choice, Control
 from engine.common.errors import suggest
-from engine.config.pattern import compile_pattern
+from engine.contract.workspace import FieldView
 
 CAPTIONS = 76
-VALUES = 'Values are typed: 7 is a number, "7" is text, and ISODate("2026-01-31") a date.'
+VALUES = "Type a value bare, or as mongosh prints it."
 
 
 class EditorForm(Form):
@@ -51,7 +52,7 @@ class EditorForm(Form):
             for box in self.findChildren(Choice, "field")
             if box.isEnabled() and box.isVisibleTo(self)
         )
-        for field in (each for box in boxes for each in split_fields(box.get())):
+        for field in filter(None, (box.get() for box in boxes)):
             if self._sampled and field not in self._sampled:
                 return f"No sampled document has '{field}'. {suggest(field, self._sampled)}"
         return None
@@ -61,13 +62,20 @@ class EditorForm(Form):
         box.setObjectName("field")
         return box
 
+    def add_names(self, caption: str, noun: str, hint: str) -> NameListing:
+        """A list of fields that may be empty."""
+        return self.add(caption, NameListing(noun, lambda: self.field_box(noun.capitalize()), hint))
+
+    def add_fetchable(self) -> NameListing:
+        return self.add_names("Fetchable", "fetchable field", "For the read-only token.")
+
 
 class FieldsForm(EditorForm):
     """For a kind whose template has a list of `fields`."""
 
     def __init__(self, caption: str, hint: str, shares: tuple[int, ...] = (1,)) -> None:
         super().__init__()
-        self.fields = self.add(caption, Listing("field", self.controls, shares), hint)
+        self.fields = self.add(caption, Listing("field", self.controls, shares, hint=hint))
 
     def controls(self) -> dict[str, Control]:
         return {"field": self.field_box()}
@@ -100,30 +108,21 @@ class QueryForm(Form):
         """The body of the search, without `database` and `index`."""
         raise NotImplementedError
 
+    @property
+    def sampled_collection(self) -> str | None:
+        """Whose types values are read by. None for any that the template covers."""
+        return None
 
-class CollectionQueryForm(QueryForm):
-    """For a kind that is searched a collection at a time. A subclass places `limit`."""
+    def learn(self, sample: Mapping[str, FieldView]) -> None:
+        """These are the fields of that collection."""
 
-    def __init__(self, template: Body) -> None:
-        super().__init__(template)
-        pattern = template["collectionPattern"]
-        self.collection = self.add("Collection", Text(placeholder=f"One that matches {pattern}"))
-        if compile_pattern(pattern).is_literal:
-            self.collection.put(pattern)
-            self.reveal(self.collection, False)
-        self.limit = Number("results", 1, 10_000)
-        self.limit.put(100)
-
-    def request(self) -> Body:
-        return {"collection": self.collection.get(), "limit": self.limit.get()}
+    def how_read(self) -> str:
+        """The typed values as a search would send them now, or what is wrong with one."""
+        return ""
 
 
 def as_name(words: str) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "_", words).strip("_")[:64]
-
-
-def split_fields(fields: str) -> list[str]:
-    return [each.strip() for each in fields.split(",") if each.strip()]
 
 
 def given(**keys: Any) -> Body:

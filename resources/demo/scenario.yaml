@@ -10,6 +10,8 @@ rooms: [general, releases, incidents, support, design, billing, search, mobile, 
 cities: [Lisbon, Nairobi, Osaka, Toronto, Berlin, Lima, Pune, Oslo, Austin, Perth, Cairo, Seoul]
 handles: [amber, basalt, cedar, delta, ember, fjord, garnet, heron, indigo, juniper, kestrel, lagoon,
   maple, nimbus, onyx, pebble, quartz, river, sorrel, tundra]
+topics: [Release planning, On call, Zürich office, São Paulo launch, Café chat, 東京 rollout, Billing,
+  Search quality]
 sentences:
   - "{opener} the {thing} {state} after the {event}"
   - "{opener} can someone {action} the {thing} before the {event}?"

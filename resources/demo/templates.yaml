@@ -4,6 +4,7 @@ templates:
     fields:
       - { field: senderId, order: asc }
       - { field: timestamp, order: desc }
+    fetchable: [topic, body]
 
   - name: users_by_city
     collectionPattern: users_{n}
@@ -15,15 +16,19 @@ templates:
   - name: message_terms
     kind: terms
     collectionPattern: messages
-    includeDeleted: false
+    filter: { deleted: { $ne: true } }
+    analyzer: unicode
     fields: [{ field: body }]
 
   - name: message_search
     kind: text
     collectionPattern: messages
-    includeDeleted: false
+    filter: { deleted: { $ne: true } }
+    analyzer: unicode
     language: english
-    fields: [{ field: body }]
+    fields: [{ field: topic, weight: 3 }, { field: body }]
+    filterFields: [roomId, timestamp]
+    fetchable: [topic, body, roomId]
 
   - name: message_counts
     kind: counter
@@ -32,6 +37,8 @@ templates:
     levels:
       - { name: senders, by: [senderId] }
       - { name: rooms, by: [roomId], strategy: bulk }
+      - name: days
+        by: [roomId, { field: timestamp, bucket: day, timezone: Europe/Berlin }]
 
   - name: user_by_email
     kind: routing

@@ -5,4 +5,12 @@
 #     fields:
 #       - { field: senderId, order: asc }
 #       - { field: timestamp, order: desc }
+#
+#   - name: message_search
+#     kind: text
+#     collectionPattern: messages
+#     filter: { deletedAt: null }
+#     analyzer: unicode
+#     fields: [{ field: subject, weight: 3 }, { field: body }]
+#     filterFields: [senderId, timestamp]
 templates:

@@ -181,6 +181,12 @@ class Operator:
         assert self.view.page is self.view.pages[title]
         return self.view.page
 
+    def query_form(self, name):
+        """On the Query page, choose this index. Gives its form."""
+        page = self.view.page
+        self.choose(page.index, f"{name} (")
+        return self.until(lambda: page.form and page.form.template["name"] == name and page.form)
+
     def dialogs(self):
         return [each for each in self.window.findChildren(QDialog) if each.isVisible()]
 

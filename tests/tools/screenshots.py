@@ -22,7 +22,10 @@ from engine.contract.jobs import RebuildRequest, parse_job_request
 from engine.contract.workspace import TemplateRequest
 from tests.support.window import Operator, event_loop
 
-MANUAL = {"overview": "light", "editor": "light", "jobs-held": "dark", "events-trace": "light"}
+MANUAL = {
+    "overview": "light", "editor": "light", "query": "light", "jobs-held": "dark",
+    "events-trace": "light",
+}  # fmt: skip
 SIZES = [(1100, 700), (1920, 1080)]
 
 
@@ -119,17 +122,17 @@ def busy(operator, camera):
         operator.until(dialog.confirm.isEnabled)
         camera.take(f"dialog-{name}", dialog)
         dialog.reject()
-    for name, picture in (("message_counts", "editor-counter"), ("messages_by_sender", "editor")):
+    for name, picture in (
+        ("message_counts", "editor-counter"),
+        ("messages_by_sender", "editor-ordered"),
+        ("message_search", "editor"),
+    ):
         actions.aim_at_named(name, None)
         actions.open("edit")
         operator.until(view.page.apply.isEnabled)
         camera.take(picture)
 
-    query = operator.go("Query")
-    operator.type(operator.until(lambda: query.form).filters.rows[0]["value"], "7")
-    operator.click(query.run)
-    operator.until(query.note.isVisible)
-    camera.take("query")
+    queries(operator, camera)
     for title in ("Log", "Settings"):
         operator.go(title)
         operator.pause(1)
@@ -141,6 +144,39 @@ def busy(operator, camera):
     camera.take("overview-disconnected")
     operator.window.menus.troubles["start"].trigger()
     operator.until(lambda: link.status.source.state == "connected")
+
+
+def queries(operator, camera):
+    page = operator.go("Query")
+
+    def take(picture):
+        operator.click(page.run)
+        operator.until(page.note.isVisible)
+        camera.take(picture)
+
+    form = operator.query_form("messages_by_sender")
+    operator.choose(form.filters.rows[0]["op"], "is one of")
+    operator.type(form.filters.rows[0]["value"], "7, 12")
+    operator.type(form.fetch, "timestamp, body")
+    operator.click(form.count)
+    take("query-ordered")
+    form = operator.query_form("message_search")
+    operator.click(form.advanced)
+    operator.type(form.words, "zurich (backup OR dash*) -slow")
+    operator.choose(form.filters.rows[0]["field"], "timestamp")
+    operator.choose(form.filters.rows[0]["op"], ">=")
+    operator.type(form.filters.rows[0]["value"], "2025-01-01")
+    operator.type(form.facets, "roomId")
+    operator.click(form.highlight)
+    take("query")
+    form = operator.query_form("message_counts")
+    operator.choose(form.level, "days")
+    operator.choose(form.listing, "Groups by likes")
+    take("query-counter")
+    form = operator.query_form("user_by_email")
+    operator.choose(form.lists, "The keys")
+    operator.type(form.partition, "users_1")
+    take("query-routing")
 
 
 def hold_an_edit(operator, camera):

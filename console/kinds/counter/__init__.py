@@ -3,9 +3,10 @@
 from typing import TYPE_CHECKING
 
 from console.api.client import Body
-from console.kinds.base import AnswerView, ConsoleKind
-from console.text import units
-from engine.contract.search import CounterAnswer
+from console.kinds.base import AnswerView, ConsoleKind, Listed, heading
+from console.text import bson_text, units
+from console.text.parsing import mistyped
+from engine.contract.search import CounterAnswer, GroupsAnswer
 
 if TYPE_CHECKING:
     from console.kinds.forms import EditorForm, QueryForm
@@ -32,6 +33,39 @@ def _view(_: Body, answer: CounterAnswer) -> AnswerView:
     )
 
 
+def _lists(request: Body) -> bool:
+    return isinstance(request.get("list"), dict)
+
+
+def _groups_view(request: Body, answer: GroupsAnswer) -> AnswerView:
+    groups = answer.groups
+    # A group's key lacks a field that its documents lack.
+    keys = sorted((group.key for group in groups), key=len, reverse=True)
+    fields = list(dict.fromkeys(field for key in keys for field in key))
+    measures = list(groups[0].values) if groups else []
+    return AnswerView(
+        [*map(heading, fields), *(f">{name}" for name in measures)] or ["Group"],
+        [
+            [bson_text.shell(group.key[f]) if f in group.key else "(missing)" for f in fields]
+            + [str(group.values[name]) for name in measures]
+            for group in groups
+        ],
+        units.counted(len(groups), "group"),
+        hint="" if groups else mistyped(request.get("key", {}).values()),
+        next=answer.next,
+    )
+
+
+def _paged(request: Body, paging: Body) -> Body:
+    return request | ({"list": request["list"] | paging} if _lists(request) else paging)
+
+
 KIND = ConsoleKind(
-    "Counter: counts and sums for each group", _editor_form, _query_form, CounterAnswer, _view
+    "Counter: counts and sums for each group",
+    _editor_form,
+    _query_form,
+    CounterAnswer,
+    _view,
+    listed=Listed(_lists, GroupsAnswer, _groups_view),
+    paged=_paged,
 )

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 from console.api.client import Body
 from console.kinds.base import AnswerView, ConsoleKind
-from console.text import bson_text, units
-from console.text.parsing import mistyped
+from console.kinds.refs import amount, refs_view
+from console.text.parsing import mistyped_in
 from engine.contract.search import OrderedAnswer
 
 if TYPE_CHECKING:
@@ -25,16 +25,12 @@ def _query_form(template: Body) -> "QueryForm":
 
 
 def _view(request: Body, answer: OrderedAnswer) -> AnswerView:
-    values = [each["value"] for each in request.get("filters") or ()]
-    return AnswerView(
-        ["_id"],
-        [[bson_text.value(ref.id)] for ref in answer.refs],
-        units.count(len(answer.refs)),
+    return refs_view(request, answer.refs)._replace(
+        amount=amount(answer.refs, answer.total),
         notes=[answer.reason] if answer.reason else [],
-        hint="" if answer.refs else mistyped(values),
+        hint="" if answer.refs else mistyped_in(request.get("filters") or ()),
         fallback=answer.served_by == "fallback",
         next=answer.next,
-        traceable=True,
     )
 
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from console.api.client import Body
-from console.kinds.base import AnswerView, ConsoleKind
-from console.text import bson_text
+from console.kinds.base import AnswerView, ConsoleKind, Listed
+from console.text import bson_text, units
 from console.text.parsing import mistyped
-from engine.contract.search import RoutingAnswer
+from engine.contract.search import KeysAnswer, RoutingAnswer
 
 if TYPE_CHECKING:
     from console.kinds.forms import EditorForm, QueryForm
@@ -38,6 +38,20 @@ def _view(request: Body, answer: RoutingAnswer) -> AnswerView:
     )
 
 
+def _lists(request: Body) -> bool:
+    return "partition" in request and request.get("key") is None
+
+
+def _keys_view(request: Body, answer: KeysAnswer) -> AnswerView:
+    return AnswerView(
+        ["Key"],
+        [[", ".join(map(bson_text.shell, key))] for key in answer.keys],
+        units.counted(len(answer.keys), "key"),
+        hint="" if answer.keys else mistyped([request["partition"]]),
+        next=answer.next,
+    )
+
+
 def _why_nothing(key: Sequence[object]) -> str:
     if named := [each for each in key if isinstance(each, str) and "=" in each]:
         return f"{named[0]} was taken as one value. A routing key has no field names."
@@ -51,4 +65,5 @@ KIND = ConsoleKind(
     RoutingAnswer,
     _view,
     partitioned=True,
+    listed=Listed(_lists, KeysAnswer, _keys_view),
 )

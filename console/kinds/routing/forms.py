@@ -1,9 +1,9 @@
 """The editor's and the search's form for a routing index."""
 
 from console.api.client import Body
-from console.kinds.forms import VALUES, FieldsForm, QueryForm, given
-from console.text.parsing import parse_value
-from console.window.widgets.inputs import Text
+from console.kinds.forms import VALUES, FieldsForm, given
+from console.kinds.query_forms import ValuesQueryForm, limit_box
+from console.window.widgets.inputs import Choice, Text
 
 
 class RoutingEditor(FieldsForm):
@@ -22,13 +22,29 @@ class RoutingEditor(FieldsForm):
         return self.by_fields()
 
 
-class RoutingSearch(QueryForm):
+class RoutingSearch(ValuesQueryForm):
     def __init__(self, template: Body) -> None:
         super().__init__(template)
-        fields = [each["field"] for each in template["fields"]]
-        self.key = [
-            self.add(field, Text(), VALUES if field == fields[-1] else "") for field in fields
-        ]
+        self._fields = [each["field"] for each in template["fields"]]
+        asked = {"The partitions that hold a key": False, "The keys that a partition holds": True}
+        self.lists = self.add("Find", Choice(values=asked))
+        self.key = [self.add(field, Text(placeholder=VALUES)) for field in self._fields]
+        self._by = template.get("partitionBy")
+        about = f"A value of {self._by}" if self._by else "A collection's name"
+        self.partition, self.limit = Text("Partition", about), limit_box()
+        self.add_row("Partition", (self.partition, 1), "At most", self.limit)
+        self.lists.changed.connect(self._arrange)
+        self._arrange()
+
+    def _arrange(self) -> None:
+        for box in self.key:
+            self.reveal(box, not self.lists.get())
+        self.reveal(self.partition, self.lists.get())
 
     def request(self) -> Body:
-        return {"key": [parse_value(box.get()) for box in self.key]}
+        if self.lists.get():
+            text = self.partition.get()
+            partition = self.read(self._by, text) if self._by and text else text
+            return {"partition": partition, "limit": self.limit.get()}
+        typed = zip(self._fields, (box.get() for box in self.key), strict=True)
+        return {"key": [self.read(field, text) if text else text for field, text in typed]}

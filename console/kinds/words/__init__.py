@@ -1,11 +1,12 @@
 """Terms and text indexes in the console."""
 
-from functools import partial
 from typing import TYPE_CHECKING
 
 from console.api.client import Body
 from console.kinds.base import AnswerView, ConsoleKind
+from console.kinds.refs import amount, refs_view
 from console.text import bson_text, units
+from console.text.parsing import mistyped_in
 from engine.contract.search import TermsAnswer, TextAnswer
 
 if TYPE_CHECKING:
@@ -24,37 +25,50 @@ def _text_editor() -> "EditorForm":
     return TextEditor()
 
 
-def _query_form(hint: str, template: Body) -> "QueryForm":
-    from console.kinds.words.forms import WordsSearch
+def _terms_search(template: Body) -> "QueryForm":
+    from console.kinds.words.forms import TermsSearch
 
-    return WordsSearch(template, hint)
-
-
-def _terms_view(_: Body, answer: TermsAnswer) -> AnswerView:
-    rows = [[bson_text.value(ref.id)] for ref in answer.refs]
-    return AnswerView(["_id"], rows, _amount(answer), traceable=True)
+    return TermsSearch(template)
 
 
-def _text_view(_: Body, answer: TextAnswer) -> AnswerView:
-    rows = [[bson_text.value(ref.id), f"{ref.score:.3f}"] for ref in answer.refs]
-    return AnswerView(["_id", ">Score"], rows, _amount(answer), traceable=True)
+def _text_search(template: Body) -> "QueryForm":
+    from console.kinds.words.forms import TextSearch
+
+    return TextSearch(template)
 
 
-def _amount(answer: TermsAnswer | TextAnswer) -> str:
-    return f"{units.count(len(answer.refs))} of {units.count(answer.total)}"
+def _terms_view(request: Body, answer: TermsAnswer) -> AnswerView:
+    view = refs_view(request, answer.refs)
+    return view._replace(amount=amount(answer.refs, answer.total), next=answer.next)
+
+
+def _text_view(request: Body, answer: TextAnswer) -> AnswerView:
+    refs = answer.refs
+    scores = {">Score": [f"{ref.score:.3f}" for ref in refs]}
+    highlights = [ref.highlights or [] for ref in refs] if request.get("highlight") else None
+    return refs_view(request, refs, scores, highlights)._replace(
+        amount=amount(refs, answer.total),
+        hint=mistyped_in(request.get("filters") or ()) if answer.notes and not refs else "",
+        next=answer.next,
+        facets=[
+            [field, bson_text.shell(each.value), units.count(each.count)]
+            for field, counts in (answer.facets or {}).items()
+            for each in counts
+        ],
+    )
 
 
 TERMS = ConsoleKind(
     "Terms: which documents hold these words",
     _terms_editor,
-    partial(_query_form, "All must match."),
+    _terms_search,
     TermsAnswer,
     _terms_view,
 )
 TEXT = ConsoleKind(
     "Text: ranked and phrase search",
     _text_editor,
-    partial(_query_form, 'All must match. Put "a phrase" in quotes.'),
+    _text_search,
     TextAnswer,
     _text_view,
 )

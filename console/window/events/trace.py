@@ -5,12 +5,14 @@ from PySide6.QtWidgets import QWidget
 from console.text import bson_text, status_text, units
 from console.text.advice import Tone
 from console.text.parsing import parse_id
+from console.text.reading import Reading, described, read, types_of
 from console.window.actions import Actions
 from console.window.link import EngineLink
+from console.window.sampler import Sampler
 from console.window.tasks import TaskSlot
 from console.window.theme import GAP, PAD
 from console.window.widgets.banner import Banner
-from console.window.widgets.basic import STRETCH, Button, column, row, rule
+from console.window.widgets.basic import STRETCH, Button, Line, column, row, rule
 from console.window.widgets.forms import Pane
 from console.window.widgets.inputs import Choice, Text
 from console.window.widgets.rows import Column
@@ -41,13 +43,18 @@ class TraceView(QWidget):
         self._link = link
         self._actions = actions
         self._tracing = TaskSlot(self)
+        self._sampler = Sampler(link)
+        self._given = ""  # an _id that another page has put here, whose type is known
         self._found: Trace | None = None
         self.database = Choice("Database")
         self.collection = Choice("Collection", free=True).hint("Collection")
-        self.id = Text("_id", '_id: 7, "text", or an ObjectId in hex')
+        self.id = Text("_id", "_id, bare or as mongosh prints it")
         self.id.returnPressed.connect(self.run)
         self.go = Button("Trace", self.run, "trace", "primary")
         self.summary = Banner()
+        self.reading = Line(role="caption")
+        self.id.changed.connect(self.reading.clear)
+        self.id.textEdited.connect(self._forget_given)
         self.shards = Table("Indexes of the document", _COLUMNS, lambda shard: shard.index)
         self.shards.present(
             [], "Name a document to follow it from MongoDB through the buffer to each index."
@@ -62,7 +69,7 @@ class TraceView(QWidget):
             "Its events and entries", "Its events, and its entries in the picked index"
         )
         form = row((self.database, 1), (self.collection, 2), (self.id, 3), self.go)
-        tools = row(self.verify, self.letters, STRETCH, margin=(PAD, GAP))
+        tools = row(self.verify, self.letters, STRETCH, self.reading, margin=(PAD, GAP))
         panes = row(self.source, self.entries, margin=(4, 4))
         self.setLayout(
             column(
@@ -88,8 +95,18 @@ class TraceView(QWidget):
         self.present()
         self.database.put(database)
         self.collection.put(collection)
-        self.id.put(bson_text.value(id_))
+        self._given = bson_text.value(id_)
+        self.id.put(self._given)
         self.run()
+
+    def _forget_given(self) -> None:
+        self._given = ""
+
+    async def _read_id(self, database: str, collection: str, text: str) -> Reading:
+        sample = (
+            {} if text == self._given else await self._sampler.of_collection(database, collection)
+        )
+        return read(text, types_of(sample.get("_id")), otherwise=parse_id)
 
     def run(self) -> None:
         self._tracing.attempt(self._run(), self.summary.say_error)
@@ -98,9 +115,10 @@ class TraceView(QWidget):
         if not (self.collection.get() and self.id.get()):
             raise BadRequest("A trace needs a collection and an _id.")
         self.summary.say("busy", "Tracing…")
-        self._found = found = await self._link.client.trace(
-            self.database.get(), self.collection.get(), parse_id(self.id.get())
-        )
+        database, collection = self.database.get(), self.collection.get()
+        reading = await self._read_id(database, collection, self.id.get())
+        self.reading.setText(described({"_id": [reading]}))
+        self._found = found = await self._link.client.trace(database, collection, reading.value)
         tones = [_TONES.get(shard.verdict, "bad") for shard in found.shards]
         odd = next((at for at, tone in enumerate(tones) if tone != "good"), 0)
         self.summary.say(tones[odd] if tones else "warn", found.summary)

@@ -4,8 +4,10 @@ from console.api.client import Body
 from console.kinds.forms import CAPTIONS, as_name
 from console.kinds.registry import DEFAULT_KIND, KINDS
 from console.text import bson_text, units
+from console.text.advice import Tone
 from console.window.actions import Actions
 from console.window.dialogs.index import ApplyDialog, DraftDialog
+from console.window.indexes.filter_box import FilterBox
 from console.window.link import EngineLink
 from console.window.page import Page
 from console.window.tasks import TaskSlot
@@ -31,7 +33,12 @@ from engine.config.editing import to_yaml
 from engine.config.pattern import compile_pattern
 from engine.contract.base import request_of
 from engine.contract.status import IndexStatus
-from engine.contract.workspace import CollectionView, TemplatePreview, TemplateRequest
+from engine.contract.workspace import (
+    CollectionView,
+    DocumentOutcome,
+    TemplatePreview,
+    TemplateRequest,
+)
 
 
 class EditorPage(Page):
@@ -51,6 +58,7 @@ class EditorPage(Page):
         self.kind = self._top.add(
             "Kind", Choice(values={kind.title: name for name, kind in KINDS.items()})
         )
+        self.filter = self._top.add("Filter", FilterBox())
         self.forms = {name: kind.editor_form() for name, kind in KINDS.items()}
         self.name = rest.add("Name", Text())
         self.reconcile = rest.add("Reconcile", Text(placeholder="Never; or every 24h, for example"))
@@ -143,6 +151,7 @@ class EditorPage(Page):
         self.database.put(template.get("database"))
         self.collection.put(template.get("collectionPattern"))
         self.kind.put(kind)
+        self.filter.put(template.get("filter"))
         self.name.put(template.get("name"))
         self.reconcile.put(template.get("reconcileEvery"))
         self.leave_out.put(not template.get("includeDeleted", True))
@@ -163,6 +172,7 @@ class EditorPage(Page):
             | {"collectionPattern": self.collection.get()}
             | {key: value for key, value in optional.items() if value}
             | ({"includeDeleted": False} if self.leave_out.get() else {})
+            | ({} if self.filter.get() is None else {"filter": self.filter.get()})
             | own
         )
 
@@ -209,7 +219,11 @@ class EditorPage(Page):
         template, self._tried = self.template(), None
         self.apply.setEnabled(False)
         self.yaml.present(to_yaml([template]))
-        if template["collectionPattern"] and self.forms[self.kind.get()].complete:
+        if not self.filter.readable:
+            self._trying.cancel()
+            self.note.hide()
+            self.entries.present([], "There is no preview until the filter can be read.")
+        elif template["collectionPattern"] and self.forms[self.kind.get()].complete:
             self._trying.attempt(self._try(), self._refused, after=0.25)
         else:
             self._trying.cancel()
@@ -219,10 +233,7 @@ class EditorPage(Page):
     async def _try(self) -> None:
         self._tried = tried = await self.link.client.try_template(self._request())
         self.entries.present(
-            [
-                (bson_text.ending(s.id), s.dead_letter or bson_text.entries(s.entries or ()))
-                for s in tried.samples
-            ],
+            [(bson_text.ending(each.id), _outcome(each)) for each in tried.samples],
             "There are no documents to try it on yet.",
         )
         self._judge(tried)
@@ -233,19 +244,26 @@ class EditorPage(Page):
             f"about {units.counted(tried.documents, 'document')} in "
             f"{units.counted(tried.collections, 'collection')}"
         )
-        if gone := tried.removes:
-            self.note.say("warn", f"It covers {size}. Saving removes {', '.join(gone)}.")
-        elif warning := self.forms[self.kind.get()].unknown_field():
-            self.note.say("warn", f"It covers {size}. {warning}")
-        elif not tried.rebuilds:
-            self.note.say("good", "Nothing that is stored changes, so this needs no rebuild.")
-        elif tried.samples and not any(each.entries for each in tried.samples):
-            self.note.say("warn", f"It covers {size}, but none of those tried gives an entry.")
-        else:
-            self.note.say("good" if tried.collections else "warn", f"It covers {size}.")
+        warnings = [f"Saving removes {', '.join(tried.removes)}."] if tried.removes else []
+        warnings += tried.warnings
+        taken = [each for each in tried.samples if not each.filtered]
+        if not tried.warnings and (unknown := self.forms[self.kind.get()].unknown_field()):
+            warnings.append(unknown)
+        if not warnings and tried.rebuilds and taken and not any(each.entries for each in taken):
+            warnings.append("None of the documents tried gives an entry.")
+        said = f"It covers {size}."
+        if not (tried.rebuilds or tried.removes):
+            said = "Nothing that is stored changes, so this needs no rebuild."
+        if left_out := len(tried.samples) - len(taken):
+            said += f" The filter leaves out {left_out} of the {len(tried.samples)} sampled."
+        tone: Tone = "warn" if warnings or (tried.rebuilds and not tried.collections) else "good"
+        self.note.say(tone, ("\n" if len(warnings) > 1 else " ").join([said, *warnings]))
 
     def _refused(self, error: DeskError) -> None:
-        self.note.say_error(error)
+        if self.filter.refused(error):
+            self.note.hide()
+        else:
+            self.note.say_error(error)
         self.entries.present([], "There is no preview until the template is valid.")
 
     def _leave(self, subject: object) -> None:
@@ -269,6 +287,12 @@ class EditorPage(Page):
             dialog.open()
         elif tried:
             self._loading.attempt(save(), self._refused)
+
+
+def _outcome(sample: DocumentOutcome) -> str:
+    if sample.filtered:
+        return "left out by the filter"
+    return sample.dead_letter or bson_text.entries(sample.entries or ())
 
 
 def _named(index: IndexStatus | None) -> tuple[str, str] | None:

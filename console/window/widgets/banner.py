@@ -28,7 +28,7 @@ class Banner(QFrame):
     ) -> None:
         restyle(self, "tone", tone)
         self._glyph.show_icon(tone, tone)
-        self.label.setText(text[:600])
+        self.label.setText(text[:1500])
         self._action = action[1] if action else None
         self.button.relabel(action[0] if action else "Details")
         self.button.setVisible(action is not None)

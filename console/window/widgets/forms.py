@@ -18,6 +18,7 @@ from console.window.widgets.basic import (
     column,
     holding,
     row,
+    tab_stops,
 )
 from console.window.widgets.inputs import Control
 
@@ -51,30 +52,45 @@ class Form(QWidget):
             changed.connect(self.changed)
         return control
 
+    def add_row(self, caption: str, *parts: str | Control | tuple[Control, int]) -> None:
+        """Controls and their captions on one line. `reveal` takes any of them for the line."""
+        line = holding(row(*(Label(part) if isinstance(part, str) else part for part in parts)))
+        self.add(caption, line)
+        for part in parts:
+            if not isinstance(part, str):
+                control = part[0] if isinstance(part, tuple) else part
+                control.changed.connect(self.changed)
+                self._rows[control] = self._rows[line]
+
     def reveal(self, control: QWidget, shown: bool) -> None:
         self._rows[control].setVisible(shown)
 
 
 class Listing(QWidget):
-    """Rows of like controls. Its value is a list of mappings."""
+    """Rows of like controls. Its value is a list of mappings.
+
+    Controls beyond those with `shares` go beneath their row. `hint` stands beside the button.
+    """
 
     changed = Signal()
 
     def __init__(
         self,
         noun: str,
-        make: Callable[[], dict[str, Control]],
+        make: Callable[[], Mapping[str, "Control | Listing"]],
         shares: Sequence[int],
         least: int = 1,
+        hint: str = "",
     ) -> None:
         super().__init__()
-        self.rows: list[dict[str, Control]] = []
+        self.rows: list[Mapping[str, Control | Listing]] = []
         self.more = Button(f"Add {noun}", self._add_and_focus, "new", "bare")
         self._noun, self._make, self._shares, self._least = noun, make, shares, least
         self._lines: list[QWidget] = []
         self._extras: list[Mapping[str, Any]] = []  # keys that no control shows
         self._column = column(gap=TIGHT)
-        self.setLayout(column(self._column, row(self.more, STRETCH), gap=TIGHT))
+        beside = (Line(hint, "caption"), 1) if hint else STRETCH
+        self.setLayout(column(self._column, row(self.more, beside), gap=TIGHT))
         self.put([])
 
     def get(self) -> list[dict[str, Any]]:
@@ -93,7 +109,11 @@ class Listing(QWidget):
         controls = self._make()
         line = QWidget()
         remove = IconButton(f"Remove this {self._noun}", lambda: self._remove(line), "cancel")
-        line.setLayout(row(*zip(controls.values(), self._shares, strict=True), remove, gap=TIGHT))
+        parts: list[QWidget] = list(controls.values())
+        top = row(*zip(parts, self._shares, strict=False), remove, gap=TIGHT)
+        beneath = column(*parts[len(self._shares) :], gap=TIGHT)
+        beneath.setContentsMargins(WIDE, 0, 0, 0)
+        line.setLayout(column(top, beneath, gap=TIGHT))
         self._column.addWidget(line)
         for key, control in controls.items():
             if key in values:
@@ -102,7 +122,7 @@ class Listing(QWidget):
             control.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         # Qt can only put a control after another. So the new ones go after the button, and it after
         # them.
-        for first, second in pairwise((self.more, *controls.values(), remove, self.more)):
+        for first, second in pairwise((self.more, *tab_stops(line), self.more)):
             QWidget.setTabOrder(first, second)
         self.rows.append(controls)
         self._lines.append(line)
@@ -119,6 +139,19 @@ class Listing(QWidget):
         line.hide()
         line.deleteLater()
         self.changed.emit()
+
+
+class NameListing(Listing):
+    """Rows of one control each, which may be none. Its value is a list of names."""
+
+    def __init__(self, noun: str, make: Callable[[], Control], hint: str = "") -> None:
+        super().__init__(noun, lambda: {"name": make()}, (1,), least=0, hint=hint)
+
+    def names(self) -> list[str]:
+        return [each["name"] for each in self.get() if each["name"]]
+
+    def put_names(self, names: Sequence[str]) -> None:
+        self.put([{"name": name} for name in names])
 
 
 class Facts(QWidget):

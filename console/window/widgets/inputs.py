@@ -3,8 +3,17 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QCheckBox, QComboBox, QFileDialog, QLineEdit, QSpinBox, QWidget
+from PySide6.QtCore import QSize, Qt, Signal
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QFileDialog,
+    QLineEdit,
+    QPlainTextEdit,
+    QSizePolicy,
+    QSpinBox,
+    QWidget,
+)
 
 from console.window.theme import TIGHT
 from console.window.widgets.basic import IconButton, row
@@ -27,6 +36,37 @@ class Text(QLineEdit):
     def put(self, value: Any) -> None:
         self.setText("" if value is None else str(value))
         self.setCursorPosition(0)
+
+
+class Lines(QPlainTextEdit):
+    """Text that wraps over a few lines."""
+
+    changed = Signal()
+
+    def __init__(self, name: str, placeholder: str = "", lines: int = 2) -> None:
+        super().__init__()
+        self.setAccessibleName(name)
+        self.setPlaceholderText(placeholder)
+        self.setTabChangesFocus(True)
+        self.document().setDocumentMargin(2)
+        self._lines = lines
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self.document().documentLayout().documentSizeChanged.connect(self.updateGeometry)
+        self.textChanged.connect(self.changed)
+
+    def get(self) -> Any:
+        return self.toPlainText().strip()
+
+    def put(self, value: Any) -> None:
+        self.setPlainText("" if value is None else str(value))
+
+    def sizeHint(self) -> QSize:
+        """It grows with its text, up to three times its least height."""
+        lines = min(max(self.document().lineCount(), self._lines), 3 * self._lines)
+        return QSize(0, lines * (self.fontMetrics().lineSpacing() + 1) + 18)
+
+    def minimumSizeHint(self) -> QSize:
+        return self.sizeHint()
 
 
 class Number(QSpinBox):

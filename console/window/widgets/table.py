@@ -15,6 +15,7 @@ from console.window.widgets.basic import restyle
 from console.window.widgets.rows import PROGRESS_ROLE, Column, Index, R, Rows
 
 ROW_HEIGHT = 30
+_WIDEST, _LAST_AT_LEAST = 420, 200  # of a column that is fitted to its cells
 
 _NUMBER = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d+)?")
 
@@ -73,6 +74,26 @@ class Table(QTableView, Generic[R]):
     def fit(self, rows: int) -> None:
         self.setFixedHeight(self.horizontalHeader().sizeHint().height() + rows * ROW_HEIGHT + 1)
 
+    def fit_columns(self) -> None:
+        """Make each column as wide as its first cells. The last of text takes what is left."""
+        columns, header = self.rows.columns, self.horizontalHeader()
+        self.ensurePolished()
+        measure = self.fontMetrics().horizontalAdvance
+        header.setStretchLastSection(False)
+        header.setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
+        for at, each in enumerate(columns):
+            texts = [each.title, *(each.text(item)[:100] for item in self.rows.shown[:200])]
+            most = _LAST_AT_LEAST if at == len(columns) - 1 else _WIDEST
+            header.resizeSection(at, min(max(map(measure, texts)) + 2 * PAD + 2, most))
+        words = [at for at, each in enumerate(columns) if not each.numeric]
+        # Any but the last section may be squeezed by stretching, so a wide table scrolls instead.
+        if words and columns[-1].numeric and header.length() < 2 * _WIDEST:
+            header.setSectionResizeMode(words[-1], QHeaderView.ResizeMode.Stretch)
+        else:
+            header.setStretchLastSection(True)
+        self.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
+
     def set_stale(self, stale: bool) -> None:
         if stale != self.rows.stale:
             self.rows.stale = stale
@@ -121,17 +142,24 @@ class Table(QTableView, Generic[R]):
 
 def text_table(name: str, titles: Mapping[str, int], empty: str = "") -> Table[Sequence[str]]:
     """For rows that are already text. `titles` gives each column's width; `>` marks numbers."""
-    columns: list[Column[Sequence[str]]] = [
-        Column(
-            title.lstrip(">"),
-            partial(_sortable, at, title.startswith(">")),
-            itemgetter(1),
-            width,
-            title.startswith(">"),
-        )
-        for at, (title, width) in enumerate(titles.items())
-    ]
+    columns = [_text_column(at, title, width) for at, (title, width) in enumerate(titles.items())]
     return Table(name, columns, tuple, empty)
+
+
+def fitted_table(
+    name: str, titles: Sequence[str], rows: Sequence[Sequence[str]], empty: str = ""
+) -> Table[Sequence[str]]:
+    """The same, for columns that come from data: titles may repeat, and widths fit the cells."""
+    columns = [_text_column(at, title, _WIDEST) for at, title in enumerate(titles)]
+    table = Table(name, columns, tuple, empty)
+    table.present(rows)
+    table.fit_columns()
+    return table
+
+
+def _text_column(at: int, title: str, width: int) -> Column[Sequence[str]]:
+    numeric = title.startswith(">")
+    return Column(title.lstrip(">"), partial(_sortable, at, numeric), itemgetter(1), width, numeric)
 
 
 def _sortable(at: int, numeric: bool, cells: Sequence[str]) -> tuple[float, str]:

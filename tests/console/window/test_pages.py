@@ -73,10 +73,7 @@ def test_every_kind_is_edited_and_queried_and_every_control_has_a_name(db, new_e
         ),
         ("routing", lambda form: {form.key[0]: "a"}, "Partition", ["1"]),
     ):
-        operator.choose(query.index, name)
-        form = operator.until(
-            lambda name=name: query.form and query.form.template["name"] == name and query.form
-        )
+        form = operator.query_form(name)
         for box, text in boxes(form).items():
             operator.type(box, text)
         operator.click(query.run)
@@ -115,7 +112,7 @@ def test_a_draft_outlasts_a_visit_to_another_page(db, new_engine, operator):
     editor = operator.view.page
     operator.choose(editor.collection, "c")
     operator.choose(editor.kind, "Counter")
-    operator.type(editor.forms["counter"].levels.rows[0]["by"], "sendr")
+    operator.type(editor.forms["counter"].levels.rows[0]["by"].rows[0]["field"], "sendr")
     operator.until(lambda: "Did you mean 'sender'?" in editor.note.label.text())
     operator.go("Log")
     new()
