@@ -22,8 +22,15 @@ from console.text.parsing import (
 )
 from engine.common import extjson
 from engine.common.errors import BadRequest, DeskError
+from engine.common.validation import Input
 
 _CATCH_UP_SECONDS = 10
+_FLAGS = {
+    "filters": "--where or --in", "orderBy": "--order-by", "query": "--query", "syntax": "--syntax",
+    "facets": "--facet", "highlight": "--highlight", "count": "--count", "level": "--level",
+    "fetch": "--fetch or --documents", "key": "--key", "list": "--list or --by",
+    "partition": "--partition",
+}  # fmt: skip
 
 
 def search(
@@ -123,7 +130,7 @@ def search(
     say(note)
     if view.next:
         say(f"For more, add --start-after {view.next}")
-    for doubt in doubts:
+    for doubt in filter(None, (*doubts, view.hint)):
         say(plain(doubt, "yellow"))
 
 
@@ -164,6 +171,15 @@ async def prepared(connection: Connection, database: str | None, index: str | No
     return choices[0]
 
 
+def _require_own_flags(index: str, model: type[Input], body: Body) -> None:
+    own = {field.alias or name for name, field in model.model_fields.items()}
+    if foreign := [key for key in _FLAGS if key in body and key not in own]:
+        raise BadRequest(
+            f"A search of '{index}' cannot have `{foreign[0]}` ({_FLAGS[foreign[0]]}).",
+            f"Its kind takes {', '.join(flag for key, flag in _FLAGS.items() if key in own)}.",
+        )
+
+
 async def _ask(
     connection: Connection, body: Body, paging: Body
 ) -> tuple[SearchReply, ConsoleKind[Any]]:
@@ -171,4 +187,6 @@ async def _ask(
     database = await prepared(connection, body.get("database"), index)
     named = isinstance(index, str) and isinstance(database, str) and index
     kind = kind_of((await client.index(named, database)).answering if named else {})
+    if named and kind.request:
+        _require_own_flags(named, kind.request, body)
     return await client.search(kind.paged(body | {"database": database}, paging)), kind

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from console.api.client import Body, SearchReply
 from console.text.units import counted
+from engine.common.validation import Input
 from engine.contract.search import SearchAnswer
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ class ShownAnswer(NamedTuple):
     view: AnswerView
     note: str  # where the answer came from, and whatever qualifies it
     plain: bool  # the index gave it, is current, and leaves out no document
-    doubts: Sequence[str]  # why the request may not mean what it says
+    doubts: Sequence[str]  # the engine's notes on why the request may not mean what it says
 
 
 class Listed(NamedTuple):
@@ -63,6 +64,7 @@ class ConsoleKind(Generic[AnswerT]):
     answer: type[AnswerT]
     view: Callable[[Body, AnswerT], AnswerView]  # given the request and its answer
     partitioned: bool = False  # a verify may be limited to one partition
+    request: type[Input] | None = None  # so that a flag of another kind is refused by its name
     listed: Listed | None = None
     paged: Callable[[Body, Body], Body] = _paged  # puts `limit` and `startAfter` into a request
 
@@ -81,5 +83,5 @@ class ConsoleKind(Generic[AnswerT]):
                 f"It leaves out {counted(dead, 'document')} that it could not take (dead letters)."
             )
         current = reply.state in ("healthy", "rebuilding")
-        doubts = [*(answer.notes or ()), *filter(None, [view.hint])]
+        doubts = answer.notes or ()
         return ShownAnswer(view, " ".join(notes), current and not (view.fallback or dead), doubts)

@@ -35,6 +35,8 @@ def test_every_request_has_its_flags_and_is_printed(db, new_engine):
     assert "type number" in search("ordered", "tickets", "--where", "zip=NumberLong(10)")
     with pytest.raises(DeskError, match="Give one of them"):
         search("ordered", "tickets", "--fetch", "likes", "--documents")
+    with pytest.raises(DeskError, match=r"cannot have `list` \(--list or --by\)"):
+        search("terms", "-q", "tea", "--by", "likes")
 
     said = search("terms", "-q", "green", "--limit", "2")
     assert shown_id(5) in search("terms", "-q", "green", *next_page(said))

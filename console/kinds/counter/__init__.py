@@ -6,7 +6,7 @@ from console.api.client import Body
 from console.kinds.base import AnswerView, ConsoleKind, Listed, heading
 from console.text import bson_text, units
 from console.text.parsing import mistyped
-from engine.contract.search import CounterAnswer, GroupsAnswer
+from engine.contract.search import CounterAnswer, CounterRequest, GroupsAnswer
 
 if TYPE_CHECKING:
     from console.kinds.forms import EditorForm, QueryForm
@@ -66,6 +66,7 @@ KIND = ConsoleKind(
     _query_form,
     CounterAnswer,
     _view,
+    request=CounterRequest,
     listed=Listed(_lists, GroupsAnswer, _groups_view),
     paged=_paged,
 )

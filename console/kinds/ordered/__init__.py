@@ -6,7 +6,7 @@ from console.api.client import Body
 from console.kinds.base import AnswerView, ConsoleKind
 from console.kinds.refs import amount, refs_view
 from console.text.parsing import mistyped_in
-from engine.contract.search import OrderedAnswer
+from engine.contract.search import OrderedAnswer, OrderedRequest
 
 if TYPE_CHECKING:
     from console.kinds.forms import EditorForm, QueryForm
@@ -35,5 +35,10 @@ def _view(request: Body, answer: OrderedAnswer) -> AnswerView:
 
 
 KIND = ConsoleKind(
-    "Ordered: equality, range, sort and page", _editor_form, _query_form, OrderedAnswer, _view
+    "Ordered: equality, range, sort and page",
+    _editor_form,
+    _query_form,
+    OrderedAnswer,
+    _view,
+    request=OrderedRequest,
 )

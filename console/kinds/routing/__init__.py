@@ -7,7 +7,7 @@ from console.api.client import Body
 from console.kinds.base import AnswerView, ConsoleKind, Listed
 from console.text import bson_text, units
 from console.text.parsing import mistyped
-from engine.contract.search import KeysAnswer, RoutingAnswer
+from engine.contract.search import KeysAnswer, RoutingAnswer, RoutingRequest
 
 if TYPE_CHECKING:
     from console.kinds.forms import EditorForm, QueryForm
@@ -65,5 +65,6 @@ KIND = ConsoleKind(
     RoutingAnswer,
     _view,
     partitioned=True,
+    request=RoutingRequest,
     listed=Listed(_lists, KeysAnswer, _keys_view),
 )

@@ -7,7 +7,7 @@ from console.kinds.base import AnswerView, ConsoleKind
 from console.kinds.refs import amount, refs_view
 from console.text import bson_text, units
 from console.text.parsing import mistyped_in
-from engine.contract.search import TermsAnswer, TextAnswer
+from engine.contract.search import TermsAnswer, TextAnswer, TextRequest, WordsRequest
 
 if TYPE_CHECKING:
     from console.kinds.forms import EditorForm, QueryForm
@@ -64,6 +64,7 @@ TERMS = ConsoleKind(
     _terms_search,
     TermsAnswer,
     _terms_view,
+    request=WordsRequest,
 )
 TEXT = ConsoleKind(
     "Text: ranked and phrase search",
@@ -71,4 +72,5 @@ TEXT = ConsoleKind(
     _text_search,
     TextAnswer,
     _text_view,
+    request=TextRequest,
 )

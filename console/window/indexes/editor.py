@@ -40,6 +40,8 @@ from engine.contract.workspace import (
     TemplateRequest,
 )
 
+_WARNINGS_SHOWN = 3
+
 
 class EditorPage(Page):
     def __init__(self, link: EngineLink, actions: Actions) -> None:
@@ -257,7 +259,9 @@ class EditorPage(Page):
         if left_out := len(tried.samples) - len(taken):
             said += f" The filter leaves out {left_out} of the {len(tried.samples)} sampled."
         tone: Tone = "warn" if warnings or (tried.rebuilds and not tried.collections) else "good"
-        self.note.say(tone, ("\n" if len(warnings) > 1 else " ").join([said, *warnings]))
+        if more := len(warnings[_WARNINGS_SHOWN:]):
+            warnings[_WARNINGS_SHOWN:] = [f"Mend these to see {more} more."]
+        self.note.say(tone, ("\n• " if len(warnings) > 1 else " ").join([said, *warnings]))
 
     def _refused(self, error: DeskError) -> None:
         if self.filter.refused(error):

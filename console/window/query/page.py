@@ -178,6 +178,8 @@ class QueryPage(Page):
 
     def _show(self, shown: ShownAnswer, seconds: float) -> None:
         view, note, plain, doubts = shown
+        # Values were read by their fields' types, so a guess at a mistyped one needs a reason.
+        doubts = [*doubts, view.hint] if view.hint and (doubts or view.fallback) else doubts
         page = f"Page {len(self._pages):,}: " if view.next or len(self._pages) > 1 else ""
         said = f"{page}{note} It took {units.milliseconds(seconds)}."
         self.note.say("good" if plain and not doubts else "warn", "\n".join([said, *doubts]))

@@ -129,3 +129,4 @@ def edit(operator, engine):
     assert editor.template()["analyzer"] == "unicode"
     operator.until(editor.apply.isEnabled)
     assert editor.note.property("tone") == "warn"
+    assert "Only strings have words" in editor.note.label.text()
