@@ -10,7 +10,8 @@ from mypy_extensions import i32, i64, mypyc_attr
 from engine.concurrency.turns import let_others_run
 from engine.kinds.analysis import analyzer_of
 from engine.kinds.base import Batch, Body, Change, Indexer, Unindexable
-from engine.kinds.terms.postings import PackedList, write_number, zeros
+from engine.kinds.terms.hashing import zeros
+from engine.kinds.terms.postings import PackedList, write_number
 from engine.kinds.words import WordsTemplate
 from engine.storage.packing import pack
 from engine.values.paths import texts_in

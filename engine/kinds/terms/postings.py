@@ -4,8 +4,6 @@ A run is a msgpack map from `_id` to frequency. Its *body* is the pairs without 
 bodies can be joined and cut. Every read here is checked against the bounds of its bytes.
 """
 
-import secrets
-from collections.abc import Iterable
 from typing import Final
 
 from librt.strings import (
@@ -17,9 +15,10 @@ from librt.strings import (
     write_u16_be,
     write_u32_be,
 )
-from librt.vecs import append, extend, vec
+from librt.vecs import extend
 from mypy_extensions import i32, i64, u8, u16, u32
 
+from engine.kinds.terms.hashing import NUMBER_BITS, hash_of, mix, same, slots_for, zeros
 from engine.values import raw
 from engine.values.raw import Value
 
@@ -32,14 +31,7 @@ _STR_8: Final = 0xD9
 _STR_16: Final = 0xDA
 _MAP_16: Final = 0xDE
 _MAP_32: Final = 0xDF
-_SEED: Final[i64] = secrets.randbits(31)  # so that nobody can choose `_id`s that collide
 _SUM_BITS: Final = (1 << 61) - 1
-_NUMBER_BITS: Final = (1 << 32) - 1
-_MULTIPLIER: Final = 0x4F1BBCDD
-
-
-def zeros(size: i64) -> vec[i64]:
-    return vec[i64]([0] * size)
 
 
 class PackedList:
@@ -126,30 +118,6 @@ def skip(body: bytes, at: i64, count: i64) -> i64:
     return at
 
 
-def _mix(code: i64) -> i64:
-    code *= _MULTIPLIER
-    return (code ^ code >> 29) & 0x7FFFFFFF
-
-
-def _hash(data: bytes, at: i64, stop: i64) -> i64:
-    code = _mix(_SEED + stop - at)
-    while at < stop:
-        if at + 4 <= stop:
-            code, at = code + i64(read_i32_le(data, at)), at + 4
-        else:
-            code, at = code + data[at], at + 1
-        code = _mix(code)
-    return code
-
-
-def _slots_for(count: i64) -> vec[i64]:
-    """An empty hash table. A slot has a hash above a number plus one."""
-    size: i64 = 8
-    while size < 2 * count:
-        size *= 2
-    return zeros(size)
-
-
 class PostingList:
     """The postings of a body, in order. Posting n has the `_id` in `starts[n]:stops[n]`."""
 
@@ -182,15 +150,15 @@ class PostingList:
     def merge(self) -> None:
         """Give each `_id` its last frequency, in the place where it first appeared."""
         body, starts, stops, own = self.body, self.starts, self.stops, self.frequencies
-        slots = _slots_for(len(starts))
+        slots = slots_for(len(starts))
         mask: i64 = len(slots) - 1
         for number in range(len(starts)):
             start, stop = starts[number], stops[number]
-            code = _hash(body, start, stop)
+            code = hash_of(body, start, stop)
             slot = code & mask
             while held := slots[slot]:
-                first = (held & _NUMBER_BITS) - 1
-                if held >> 32 == code and _same(
+                first = (held & NUMBER_BITS) - 1
+                if held >> 32 == code and same(
                     body, starts[first], stops[first], body, start, stop
                 ):
                     own[first], own[number] = own[number], 0
@@ -246,92 +214,6 @@ class PostingList:
         return raw.end_array(ids), raw.end_array(frequencies)
 
 
-class Sieve:
-    """Narrows a list of postings down to those that other lists have too.
-
-    `_id`s that differ only in their last five bits are one *block*, with a bit for each. ObjectIds
-    that were made one after another mostly share a block, so they need no hashing.
-    """
-
-    def __init__(self, postings: PostingList) -> None:
-        self._postings = postings
-        body, starts, stops = postings.body, postings.starts, postings.stops
-        firsts = vec[i64]()  # the postings whose block is not that of the one before
-        for number in range(len(starts)):
-            if not (number and _follows(body, starts, stops, number)):
-                firsts = append(firsts, number)
-        self._firsts = firsts
-        self._slots = _slots_for(len(firsts))
-        self._blocks = zeros(len(firsts))  # the slot of each of them
-        for at in range(len(firsts)):
-            code = _block_hash(body, starts[firsts[at]], stops[firsts[at]])
-            slot = self._blocks[at] = self._slot(code, postings, firsts[at])
-            self._slots[slot] = code << 32 | firsts[at] + 1
-
-    def keep(self, others: Iterable[PostingList]) -> None:
-        """Drop the postings whose `_id` none of the others has."""
-        seen = zeros(len(self._slots))  # by slot. The bits of a free one are never read.
-        slot: i64 = 0
-        for other in others:
-            body, starts, stops, frequencies = (
-                other.body,
-                other.starts,
-                other.stops,
-                other.frequencies,
-            )
-            for number in range(len(starts)):
-                if not (number and _follows(body, starts, stops, number)):
-                    slot = self._slot(
-                        _block_hash(body, starts[number], stops[number]), other, number
-                    )
-                if frequencies[number]:
-                    seen[slot] |= _bit(body, stops[number])
-        postings, firsts = self._postings, self._firsts
-        body, stops, frequencies = postings.body, postings.stops, postings.frequencies
-        at: i64 = 0
-        for number in range(len(stops)):
-            if at < len(firsts) and firsts[at] == number:
-                slot, at = self._blocks[at], at + 1
-            if not seen[slot] & _bit(body, stops[number]):
-                frequencies[number] = 0
-
-    def _slot(self, code: i64, other: PostingList, number: i64) -> i64:
-        """The slot that holds the block of that posting, or else the free one where it belongs."""
-        own, start, stop = self._postings, other.starts[number], other.stops[number]
-        mask: i64 = len(self._slots) - 1
-        slot = code & mask
-        while held := self._slots[slot]:
-            at = (held & _NUMBER_BITS) - 1
-            if held >> 32 == code and _same_block(
-                own.body, own.starts[at], own.stops[at], other.body, start, stop
-            ):
-                break
-            slot = (slot + 1) & mask
-        return slot
-
-
-def _bit(body: bytes, stop: i64) -> i64:
-    one: i64 = 1
-    return one << (i64(body[stop - 1]) & 31)
-
-
-def _block_hash(body: bytes, start: i64, stop: i64) -> i64:
-    return _mix(_hash(body, start, stop - 1) + (i64(body[stop - 1]) >> 5))
-
-
-def _same_block(one: bytes, at: i64, end: i64, other: bytes, start: i64, stop: i64) -> bool:
-    return i64(one[end - 1]) >> 5 == i64(other[stop - 1]) >> 5 and _same(
-        one, at, end - 1, other, start, stop - 1
-    )
-
-
-def _follows(body: bytes, starts: vec[i64], stops: vec[i64], number: i64) -> bool:
-    """Whether a posting is in the block of the one before it."""
-    return _same_block(
-        body, starts[number - 1], stops[number - 1], body, starts[number], stops[number]
-    )
-
-
 class Checksum:
     """Sums up facts "this document has this number for this term", however they are packed."""
 
@@ -342,10 +224,10 @@ class Checksum:
         self, collection: bytes, term: bytes, postings: PostingList, number: i64
     ) -> None:
         """With each posting's frequency, or with `number` unless that is negative."""
-        place, word = _hash(collection, 0, len(collection)), _hash(term, 0, len(term))
+        place, word = hash_of(collection, 0, len(collection)), hash_of(term, 0, len(term))
         for at in range(len(postings.starts)):
             if frequency := postings.frequencies[at]:
-                id_ = _hash(postings.body, postings.starts[at], postings.stops[at])
+                id_ = hash_of(postings.body, postings.starts[at], postings.stops[at])
                 self._add(place ^ id_, word, frequency if number < 0 else number)
 
     def add_forward_row(self, collection: bytes, row: bytes) -> None:
@@ -355,16 +237,16 @@ class Checksum:
 
     def add_terms(self, collection: bytes, id_: Value, numbers: bytes) -> None:
         """A packed map from term to number."""
-        document = _hash(collection, 0, len(collection)) ^ _hash(id_, 0, len(id_))
+        document = hash_of(collection, 0, len(collection)) ^ hash_of(id_, 0, len(id_))
         body = body_of(numbers)
         at: i64 = 0
         while at < len(body):
             start, stop = _text_at(body, at)
             number, at = _number_at(body, stop)
-            self._add(document, _hash(body, start, stop), number)
+            self._add(document, hash_of(body, start, stop), number)
 
     def _add(self, document: i64, term: i64, number: i64) -> None:
-        product = (document | 1 << 31) * _mix(term + (number & 0x7FFFFFFF))
+        product = (document | 1 << 31) * mix(term + (number & 0x7FFFFFFF))
         self.total = (self.total + (product & _SUM_BITS)) & _SUM_BITS
 
 
@@ -377,20 +259,6 @@ def _text_at(body: bytes, at: i64) -> tuple[i64, i64]:
     if first == _STR_16:
         return at + 3, at + 3 + i64(read_u16_be(body, at + 1))
     raise ValueError("a term is not text")
-
-
-def _same(one: bytes, at: i64, end: i64, other: bytes, start: i64, stop: i64) -> bool:
-    if end - at != stop - start:
-        return False
-    while start + 4 <= stop:  # from the end, where `_id`s differ most
-        end, stop = end - 4, stop - 4
-        if read_i32_le(one, end) != read_i32_le(other, stop):
-            return False
-    while start < stop:
-        end, stop = end - 1, stop - 1
-        if one[end] != other[stop]:
-            return False
-    return True
 
 
 def _copy(out: BytesWriter, data: bytes, at: i64, stop: i64) -> None:

@@ -20,8 +20,9 @@ from engine.kinds.terms.chunks import (
     read_chunk,
     sizes_in,
 )
+from engine.kinds.terms.hashing import zeros
 from engine.kinds.terms.indexer import PostingChanges
-from engine.kinds.terms.postings import PackedList, body_of, write_header, write_number, zeros
+from engine.kinds.terms.postings import PackedList, body_of, write_header, write_number
 from engine.kinds.words import WordsTemplate
 from engine.storage.packing import pack, packer, unpack
 from engine.storage.table import Table, Writes

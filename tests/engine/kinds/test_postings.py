@@ -9,17 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine.kinds.base import Batch
-from engine.kinds.terms import chunks
+from engine.kinds.terms import chunks, hashing
 from engine.kinds.terms.auditor import TermsAuditor
 from engine.kinds.terms.postings import (
     PostingList,
-    Sieve,
-    _block_hash,
-    _hash,
     body_of,
     count_of,
     run_of,
 )
+from engine.kinds.terms.sieve import Sieve, _block_hash
 from engine.kinds.terms.store import TermsStore
 from engine.kinds.words import WordsTemplate
 from engine.shards.forward_index import ENTRIES, ForwardIndex, scanned
@@ -125,7 +123,7 @@ def test_the_quick_audit_passes_a_sound_store_and_no_other():
             table.write({key: row})
 
 
-@pytest.mark.parametrize("hash_of", [_hash, _block_hash])
+@pytest.mark.parametrize("hash_of", [hashing.hash_of, _block_hash])
 def test_ids_with_the_same_hash_stay_apart(hash_of):
     rng, seen = random.Random(0), {}
     while (code := hash_of(id_ := b"\x07" + rng.randbytes(11) + b"\0", 0, 13)) not in seen:
