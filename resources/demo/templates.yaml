@@ -13,6 +13,11 @@ templates:
       - { field: profile.city, order: asc }
       - { field: lastSeen, order: desc }
 
+  - name: user_by_email
+    kind: routing
+    collectionPattern: users_{n}
+    fields: [{ field: email }]
+
   - name: message_terms
     kind: terms
     collectionPattern: messages
@@ -39,8 +44,3 @@ templates:
       - { name: rooms, by: [roomId], strategy: bulk }
       - name: days
         by: [roomId, { field: timestamp, bucket: day, timezone: Europe/Berlin }]
-
-  - name: user_by_email
-    kind: routing
-    collectionPattern: users_{n}
-    fields: [{ field: email }]
