@@ -41,7 +41,7 @@ def main():
     )
     parser.add_argument("--documents", type=int, default=500_000)
     parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--kind", action="append", help="for rebuilds and scale, only this kind")
+    parser.add_argument("--kind", action="append", help="for builds, only this kind")
     options = parser.parse_args()
     if unknown := set(options.names) - {*USUAL, *OTHERS}:
         parser.error(f"there is no benchmark named {unknown.pop()}")
@@ -55,7 +55,7 @@ def main():
             )
             for name in options.names or USUAL:
                 module = (USUAL | OTHERS)[name]
-                kinds = [options.kind] if options.kind and module == "rebuilds" else []
+                kinds = [options.kind] if options.kind and module in ("rebuilds", "words") else []
                 psutil.cpu_times_percent()
                 getattr(import_module(f"tests.benchmarks.{module}"), name)(bench, *kinds)
                 if stolen := getattr(psutil.cpu_times_percent(), "steal", 0):

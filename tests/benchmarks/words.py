@@ -19,7 +19,7 @@ class AccentedMessages(Messages):
         return messages
 
 
-def analyzers(bench, languages=(None, "french")):
+def analyzers(bench, kinds=("terms", "text")):
     documents = bench.documents * 2
     with bench.scratch() as db:
         AccentedMessages().fill(db.messages, documents)
@@ -36,7 +36,7 @@ def analyzers(bench, languages=(None, "french")):
 
         title = f"Build of {documents:,}, {accented:.0%} of words accented"
         heading(title, "`simple`, documents/s", "`unicode`, documents/s", "Ratio")
-        for kind, language in ((k, each) for k in ("terms", "text") for each in languages):
+        for kind, language in ((k, each) for k in kinds for each in (None, "french")):
             template = TEMPLATES[kind] | {"language": language}
             runs = [
                 [rate(template | {"analyzer": name}) for name in ("simple", "unicode")]

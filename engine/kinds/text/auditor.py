@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator, Mapping
 
 from engine.kinds.base import Auditor, Batch, EntriesOf, Fact, FactName
-from engine.kinds.text.index import checksum
+from engine.kinds.text.index import Edit
 from engine.kinds.text.indexer import TEXTS, Texts, pack_edits
+from engine.kinds.text.schema import Layout, checksum
 from engine.kinds.text.store import TextStore
 from engine.storage.table import Table
 from engine.values.raw import Value
@@ -26,8 +27,10 @@ class TextAuditor(Auditor[int, Texts]):
         self, lacking: Mapping[FactName, int], entries_of: EntriesOf[int, Texts], batch: Batch
     ) -> None:
         subjects = {name[:2] for name in lacking}
-        edits = [(name, id_, entries_of(name, id_).get(TEXTS, ()), True) for name, id_ in subjects]
-        self._store.apply(pack_edits(edits), batch)
+        edits: list[Edit] = [
+            (name, id_, entries_of(name, id_).get(TEXTS, ()), True) for name, id_ in subjects
+        ]
+        self._store.apply(pack_edits(Layout(self._store.template), edits), batch)
 
     def holds(self, collection: bytes, id_: Value, entries: dict[int, Texts]) -> bool:
         self._store.refresh()

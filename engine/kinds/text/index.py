@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from hashlib import blake2b
 from pathlib import Path
+from typing import Any
 
 from tantivy import Document, Index, IndexWriter, Query, Searcher
 
@@ -24,12 +25,9 @@ _LIVE = (20 << 20, 1)  # a writer's bytes of memory, and its threads
 _LOADING = (128 << 20, 2)
 _SIGNS_OF_NO_DAMAGE = ("no space", "permission", "lock", "killed", "thread", "open files")
 
-# A collection key, an `_id`, the document's texts, and whether the index may hold it already.
-Edit = tuple[bytes, Value, Sequence[str], bool]
-
-
-def checksum(texts: Sequence[str]) -> int:
-    return zlib.crc32("\0".join(texts).encode())
+# A collection key, an `_id`, its texts as `Layout.prepared` gives them or none if it has gone, and
+# whether the index may hold it already.
+Edit = tuple[bytes, Value, Sequence[Any], bool]
 
 
 def document_key(collection: bytes, id_: Value) -> str:
@@ -73,13 +71,12 @@ class TextIndex:
                 if known:
                     writer.delete_documents_by_term("key", key)
                 if texts:
-                    check = checksum(texts)
                     document = Document()
                     document.add_text("key", key)
                     document.add_text("collection", collection_name(collection))
                     document.add_unsigned("shelf", zlib.crc32(id_) % _SHELVES)
+                    check = self._layout.fill(document, texts)
                     document.add_bytes("stored", check.to_bytes(4) + collection + id_)
-                    self._layout.fill(document, id_, texts)
                     writer.add_document(document)
 
     def commit(self, sequence: int) -> None:

@@ -4,13 +4,14 @@ In a per-field index each text starts with the name of its Tantivy field, and th
 `filterFields` are texts too; see `columns`. So the journal and the auditor serve both layouts.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from mypy_extensions import mypyc_attr
 
 from engine.kinds.base import Batch, Body, Change, Indexer
 from engine.kinds.text import columns
 from engine.kinds.text.index import Edit
+from engine.kinds.text.schema import Layout
 from engine.kinds.text.template import TextTemplate
 from engine.storage.packing import pack
 from engine.values import paths, ranges, raw, sortkey
@@ -23,7 +24,13 @@ Texts = tuple[str, ...]
 PackedEdits = tuple[int, bytes]  # how many edits, and their row in the journal
 
 
-def pack_edits(edits: Sequence[Edit]) -> PackedEdits:
+def pack_edits(layout: Layout, edits: list[Edit]) -> PackedEdits:
+    """From edits that still have their entries' texts."""
+    if layout.per_field:
+        edits = [
+            (name, id_, layout.prepared(id_, texts) if texts else (), known)
+            for name, id_, texts, known in edits
+        ]
     return len(edits), pack(edits)
 
 
@@ -89,5 +96,7 @@ class TextIndexer(Indexer[int, Texts, PackedEdits]):
         return described
 
     def prepare(self, changes: Iterable[Change[int, Texts]], batch: Batch) -> PackedEdits:
-        edits = [(name, id_, new.get(TEXTS, ()), bool(old)) for name, _, id_, old, new in changes]
-        return pack_edits(edits)
+        edits: list[Edit] = [
+            (name, id_, new.get(TEXTS, ()), bool(old)) for name, _, id_, old, new in changes
+        ]
+        return pack_edits(Layout(self._template), edits)

@@ -1,7 +1,9 @@
 """The two Tantivy schemas, and how a document's entry fills each."""
 
+import zlib
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 from tantivy import Document, Schema, SchemaBuilder
 
@@ -18,6 +20,10 @@ TOKENIZER = "words"
 _OF_A_SOLE_VALUE = (columns.VALUE, columns.LEAST, columns.GREATEST)
 
 
+def checksum(texts: Sequence[str]) -> int:
+    return zlib.crc32("\0".join(texts).encode())
+
+
 class Layout:
     """What the template's `layout()` decides about its Tantivy index."""
 
@@ -29,26 +35,37 @@ class Layout:
             len(template.fields) if self.per_field else 0, len(template.filter_fields)
         )
 
-    def fill(self, document: Document, id_: Value, texts: Sequence[str]) -> None:
+    def prepared(self, id_: Value, texts: Sequence[str]) -> Sequence[Any]:
+        """What `fill` takes for a document's texts. Workers make it, to spare the one writer."""
         if not self.per_field:
-            for text in texts:
-                document.add_text(SHARED, text)
-            return
+            return texts
+        fields: list[tuple[str, str]] = []
         for text in texts:
             role = text[0]
             if role == columns.WORDS:
-                document.add_text(text[:2], self.analyzer.prepared(text[2:]))
+                fields.append((text[:2], self.analyzer.prepared(text[2:])))
             elif role == columns.SOLE:
-                for each in _OF_A_SOLE_VALUE:
-                    document.add_text(each + text[1], text[2:])
+                fields += [(each + text[1], text[2:]) for each in _OF_A_SOLE_VALUE]
             else:
-                document.add_text(text[:2], text[2:])
+                fields.append((text[:2], text[2:]))
         term = columns.term_of(sortkey.encode(id_))
-        first, second = columns.halves(term)
+        if self._sortable:
+            fields.append((columns.ID, term))
+        return checksum(texts), columns.halves(term), fields
+
+    def fill(self, document: Document, prepared: Sequence[Any]) -> int:
+        """Gives the checksum of the document's texts."""
+        if not self.per_field:
+            for text in prepared:
+                document.add_text(SHARED, text)
+            return checksum(prepared)
+        check: int = prepared[0]
+        first, second = prepared[1]
         document.add_unsigned(columns.ID_HALVES[0], first)
         document.add_unsigned(columns.ID_HALVES[1], second)
-        if self._sortable:
-            document.add_text(columns.ID, term)
+        for name, text in prepared[2]:
+            document.add_text(name, text)
+        return check
 
 
 @lru_cache

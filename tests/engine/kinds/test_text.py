@@ -155,7 +155,8 @@ def test_weights_and_filter_values_through_the_lifecycle(db, new_engine):
         layout = Layout(TextTemplate.model_validate(tickets(1)))
         with closing(TextIndex(folder, layout)) as index:
             wrong = ["w0y" + "." * 900, "w1x", "s0" + sortkey.NULL.hex()]
-            index.feed([(b"c\0", raw.from_python(5), wrong, True)], loading=False)
+            id_ = raw.from_python(5)
+            index.feed([(b"c\0", id_, layout.prepared(id_, wrong), True)], loading=False)
             index.commit(index.sequence)
     assert (found("c"), found(5), found(None)) == ([], [], [5])
     assert engine.verify("text", repair=True)["repaired"] == 2
