@@ -57,6 +57,7 @@ def test_yaml_values_a_collation_and_the_fallback(db, new_engine):
     expected = [n for n in range(9, 30) if n % 3]
     engine.start()
     assert engine.ids("c", index="i", served_by="fallback") == expected
+    engine.configure(rebuild={"qpsLimit": 0})
     engine.finish(eventually(engine.jobs)[0]["id"])
     assert engine.ids("c", index="i") == expected
 
