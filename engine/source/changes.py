@@ -1,6 +1,7 @@
 """Turns what the change stream sends into buffer events."""
 
 import logging
+from dataclasses import replace
 from typing import Final, cast
 
 import bson
@@ -24,6 +25,10 @@ class IncomingEvent:
         self.event = event
         self.token = token  # its resume token, as BSON
         self.incomplete = incomplete  # its document still has to be looked up
+
+    def release_document(self) -> None:
+        """Once it is stored. The buffer hands the event itself to readers, so that stays whole."""
+        self.event = replace(self.event, body=b"")
 
 
 def _data_of(token: bytes) -> str:

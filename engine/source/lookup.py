@@ -103,8 +103,8 @@ def complete(
     for half in (events[:middle], events[middle:]):
         for run in complete(client, stream_filter, half):
             yield run
-            for incoming in run:  # it is stored by now, so let go of its document
-                incoming.event.body = b""
+            for incoming in run:
+                incoming.release_document()
 
 
 def _fill(client: Client, stream_filter: StreamFilter, events: Sequence[IncomingEvent]) -> bool:
