@@ -169,6 +169,9 @@ class TextIndex:
             with self._lock:
                 self._opened = opened = self._opened or opened
                 self._writer = opened[0].writer(*(_LOADING if loading else _LIVE))
+            # A new writer's first operation gets the last commit's stamp, so a merge may take a
+            # delete for applied and lose it. This one matches nothing, since no key is empty.
+            self._writer.delete_documents_by_term("key", "")
         return self._writer
 
     @contextmanager
