@@ -10,6 +10,7 @@ MAX_CONDITIONS: Final = 200
 MAX_DEPTH: Final = 8
 
 _RANGES: Final = ("$gt", "$gte", "$lt", "$lte")
+_MAY_HOLD_TEXT: Final = (raw.STRING, raw.SYMBOL, raw.OBJECT, raw.ARRAY)
 _JOINS: Final = ("$and", "$or", "$nor")
 OPERATORS: Final = ("$eq", "$ne", *_RANGES, "$in", "$nin", "$exists", *_JOINS)
 
@@ -78,9 +79,14 @@ class Matcher(Condition):
     def __init__(self, query: bytes) -> None:
         self.query = query
         self.fields: list[str] = []
-        self.compares_text = False  # if so, a collection's collation would change its meaning
+        self.comparisons: list[tuple[str, list[Value]]] = []  # each field and operator's operands
         self._count = 0
         self._whole = self._read(raw.elements(query), 0)
+
+    @property
+    def compares_text(self) -> bool:
+        """If so, a collection's collation would change its meaning."""
+        return any(value[0] in _MAY_HOLD_TEXT for _, own in self.comparisons for value in own)
 
     def matches(self, document: Fields) -> bool:
         return self._whole.matches(document)
@@ -131,7 +137,8 @@ class Matcher(Condition):
                 raise ValueError(f"must give $exists true or false, under '{field}'")
             return _Exists(path) if raw.to_python(operand) else _Not(_Exists(path))
         if name in _RANGES:
-            return _Range(path, name[1:], self._compared(operand))
+            self._note_comparison(field, [operand])
+            return _Range(path, name[1:], operand)
         if name in ("$eq", "$ne"):
             values = [operand]
         elif name not in ("$in", "$nin"):
@@ -144,14 +151,14 @@ class Matcher(Condition):
                     raise _refusal(first[0][0].decode(), f"inside {name}")
         else:
             raise ValueError(f"must give {name} a list, under '{field}'")
-        among = _Among(path, [self._compared(value) for value in values])
+        self._note_comparison(field, values)
+        among = _Among(path, values)
         return among if name in ("$eq", "$in") else _Not(among)
 
-    def _compared(self, value: Value) -> Value:
-        if value[0] == raw.REGEX:
+    def _note_comparison(self, field: str, values: list[Value]) -> None:
+        if any(value[0] == raw.REGEX for value in values):
             raise _refusal("$regex", "")
-        self.compares_text |= value[0] in (raw.STRING, raw.SYMBOL, raw.OBJECT, raw.ARRAY)
-        return value
+        self.comparisons.append((field, values))
 
     def _counted(self) -> None:
         self._count += 1

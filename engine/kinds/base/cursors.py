@@ -25,9 +25,9 @@ def from_text(text: str | None, prefix: bytes = b"") -> bytes:
     return key
 
 
-def refusal() -> BadRequest:
+def refusal(same: str = "filters and order") -> BadRequest:
     return BadRequest(
         "startAfter is not a cursor of this query.",
-        "Pass the `next` of the page before, with the same filters and order.",
+        f"Pass the `next` of the page before, with the same {same}.",
         code="bad_cursor",
     )

@@ -54,9 +54,13 @@ class KeyQuery(Query[RoutingStore]):
     def run(self, store: RoutingStore, staleness: Staleness) -> RoutingAnswer:
         """The value's partitions, and those with changes waiting: one too many is harmless."""
         holders = store.aggregate(self._group)[1]
-        for at, value in enumerate(() if holders else self._key):
-            held = [key[at] for key in store.some_keys(OUTPUT)]
-            self.notes = [*self.notes, *notes.on_values(f"key[{at}]", [value], held)]
+        if not holders:
+            keys = store.some_keys(OUTPUT)
+            self.notes = [
+                note
+                for at, value in enumerate(self._key)
+                for note in notes.on_values(f"key[{at}]", [value], [key[at] for key in keys])
+            ]
         changes, complete = staleness.changes()
         pending = {
             partition

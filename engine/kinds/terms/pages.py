@@ -4,13 +4,13 @@ A posting never changes its chunk, but its place there shifts as others leave, a
 a page may leave too. So a cursor names a chunk, and which of its documents have been given.
 """
 
-import base64
 import zlib
 from collections.abc import Mapping, Sequence
 from hashlib import blake2b
 from typing import NamedTuple, Self
 
 from engine.common.errors import BadRequest
+from engine.kinds.base import cursors
 from engine.kinds.terms.postings import PostingList
 from engine.storage.packing import pack, unpack
 from engine.values import sortkey
@@ -35,24 +35,20 @@ class Cursor(NamedTuple):
     def read(cls, text: str, search: Sequence[str]) -> Self:
         """Refuses one that was not made by `text` for this search."""
         try:
-            data = base64.b64decode(text + "=" * (-len(text) % 4), altchars="-_", validate=True)
+            data = cursors.from_text(text)
             if data[:4] == _checksum(data[4:], search):
                 cursor = cls(*unpack(data[4:]))
                 well_formed = tuple(map(type, cursor)) == (str, str, int, bytes, bytes)
                 if well_formed and cursor.word in search[2:] and cursor.chunk >= 0:
                     return cursor
-        except (ValueError, TypeError):
+        except (BadRequest, ValueError, TypeError):
             pass
-        raise BadRequest(
-            "startAfter is not a cursor of this query.",
-            "Pass the `next` of the page before, with the same index, collection and words.",
-            code="bad_cursor",
-        )
+        raise cursors.refusal("index, collection and words")
 
     def text(self, search: Sequence[str]) -> str:
         """`search` is the index, the collection and then the words."""
         data = pack(tuple(self))
-        return base64.urlsafe_b64encode(_checksum(data, search) + data).decode().rstrip("=")
+        return cursors.to_text(_checksum(data, search) + data).rstrip("=")
 
     def require_build(self, build: str) -> None:
         if build != self.build:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from engine.config.template import Definition
 from engine.query.advice.sample import Advice, Sample, commonest_type, present
 from engine.values import paths, raw
-from engine.values.matching import OPERATORS
 from engine.values.raw import Value
 
 _SPELLINGS = {
@@ -34,7 +33,7 @@ def about_filter(definition: Definition, sample: Sample) -> Iterator[Advice]:
                 "has that field.",
                 f"{sample.spelling_of(field)} If documents get it later, nothing is wrong.",
             )
-    for field, operands in _comparisons(raw.elements(matcher.query)):
+    for field, operands in matcher.comparisons:
         yield from _types(field, present(operands), present(held[field]), sample)
     if not sample.taken:
         yield Advice(
@@ -59,18 +58,3 @@ def _types(
             f"the sampled values are of type {actual}. Values of different types never match.",
             f"Write it as {_SPELLINGS.get(actual, 'a value of that type, in Extended JSON')}.",
         )
-
-
-def _comparisons(query: list[tuple[bytes, Value]]) -> Iterator[tuple[str, list[Value]]]:
-    """Each field of a valid filter, with the values that one operator compares it with."""
-    for key, value in query:
-        if key.startswith(b"$"):
-            for part in raw.items(value):
-                yield from _comparisons(raw.elements(part, 1))
-            continue
-        tests = raw.elements(value, 1) if value[0] == raw.OBJECT else []
-        if not (tests and tests[0][0].decode() in OPERATORS):
-            tests = [(b"$eq", value)]
-        for name, operand in tests:
-            if name != b"$exists":
-                yield key.decode(), raw.items(operand) if name in (b"$in", b"$nin") else [operand]
