@@ -14,13 +14,14 @@ from engine.common.wording import this_user
 from engine.contract.base import Answer, Failure, request_of
 from engine.contract.inspection import DeadLetterList, EventPage, EventsRequest, Trace, TraceRequest
 from engine.contract.jobs import Action, ActionList, JobList, JobPatch, JobRequest, JobView, Preview
+from engine.contract.searches import CompareRequest, SearchComparison
+from engine.contract.server_indexes import ServerIndexList
 from engine.contract.status import (
     History,
     IndexDetail,
     Lingering,
     Log,
     LogLine,
-    Sample,
     Status,
     Stopping,
     Synced,
@@ -97,8 +98,11 @@ class EngineClient:
     async def status(self) -> Status:
         return await self._typed(Status, "GET", "/v1/status", timeout=10)
 
-    async def history(self, seconds: int) -> list[Sample]:
-        return (await self._typed(History, "GET", f"/v1/history?seconds={seconds}")).samples
+    async def history(
+        self, seconds: int, index: str | None = None, database: str | None = None
+    ) -> History:
+        path = _path("/v1/history", seconds=seconds, index=index, database=database)
+        return await self._typed(History, "GET", path)
 
     async def sync(self, seconds: float) -> Synced:
         request = request_of(SyncRequest, timeout_seconds=seconds)
@@ -123,6 +127,10 @@ class EngineClient:
 
     async def steer(self, job_id: str, action: str) -> JobView:
         return await self._typed(JobView, "POST", f"/v1/jobs/{_part(job_id)}/{action}")
+
+    async def compare(self, job_id: str, request: CompareRequest) -> SearchComparison:
+        path = f"/v1/jobs/{_part(job_id)}/compare"
+        return await self._typed(SearchComparison, "POST", path, request)
 
     async def set_rate(self, job_id: str, qps_limit: int) -> JobView:
         return await self._typed(
@@ -173,6 +181,10 @@ class EngineClient:
     async def fields(self, database: str, collection: str) -> list[FieldView]:
         path = _path("/v1/fields", database=database, collection=collection)
         return (await self._typed(FieldList, "GET", path)).fields
+
+    async def server_indexes(self, database: str) -> ServerIndexList:
+        path = _path("/v1/source/indexes", database=database)
+        return await self._typed(ServerIndexList, "GET", path, timeout=2 * _TIMEOUT)
 
     async def settings(self, patch: EditableSettings | None = None) -> EditableSettings:
         """The editable settings, after changing those that `patch` sets."""

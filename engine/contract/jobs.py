@@ -1,7 +1,7 @@
 """Requests for jobs, and how a job is shown."""
 
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
@@ -111,6 +111,7 @@ class JobView(Answer):
     error: str | None = None
     error_code: str | None = None
     result: AnyResult | None = None
+    not_before: datetime | None = None
     created_at: datetime
     started_at: datetime | None = None
     finished_at: datetime | None = None
@@ -124,6 +125,11 @@ class JobView(Answer):
     @property
     def finished(self) -> bool:
         return self.state in FINISHED
+
+    @property
+    def scheduled(self) -> bool:
+        """Whether it waits for a time that has not come yet."""
+        return bool(not self.finished and self.not_before and self.not_before > datetime.now(UTC))
 
     @property
     def drift(self) -> int:

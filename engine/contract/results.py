@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import ConfigDict
 
 from engine.contract.base import OMITTED, Answer, Bson
+from engine.contract.searches import SearchComparison
 
 
 class JobResult(Answer):
@@ -47,6 +48,7 @@ class Comparison(Answer):
     changed: int
     same: int
     examples: list[ChangedDocument]
+    searches: Annotated[SearchComparison | None, OMITTED] = None  # earlier releases stored none
 
 
 class RebuildResult(SwapResult):
@@ -81,6 +83,9 @@ class _Difference(Answer):
     problem: Literal["missing", "stale", "extra", "published"]
     database: str
     collection: str
+    # In short and as text, what should be there and what is. Earlier releases stored neither.
+    expected: Annotated[str | None, OMITTED] = None
+    found: Annotated[str | None, OMITTED] = None
 
 
 class DocumentDifference(_Difference):

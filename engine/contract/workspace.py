@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, StrictBool
 
 from engine.common import extjson
 from engine.common.validation import Input
@@ -18,6 +18,7 @@ class TemplateRequest(Input):
     template: Annotated[dict[str, Any], AfterValidator(_with_written_filter)]
     replaces: str | None = None
     database: str | None = None
+    hold: StrictBool = False  # build the edit, and wait for a swap
 
 
 class TemplateView(Answer):
@@ -66,6 +67,7 @@ class FieldView(Answer):
     types: list[str]
     share: float  # of the sampled documents that have it
     example: str
+    values: list[Bson] = Field(default_factory=list)  # its commonest short values in the sample
 
 
 class FieldList(Answer):

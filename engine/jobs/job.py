@@ -97,15 +97,15 @@ class Job:
     def cancelled(self) -> bool:
         return self._cancelled.is_set()
 
-    def hold(self, result: JobResult, check: Callable[[], None]) -> None:
-        """Show a result, and wait for `release`. `check` raises if waiting has become pointless."""
-        self.update(state="held", phase="held", result=result)
+    def hold(self, review: Callable[[], JobResult]) -> None:
+        """Wait for `release`. `review` gives the result to show, or raises to end the wait."""
+        self.update(state="held", phase="held", result=review())
         self._on_hold()
         try:
             while not self._released.is_set():
                 self._released.wait(0.1)
                 self.checkpoint()
-                check()
+                self.update(result=review())
         finally:
             self._released.clear()
             self.update(state="running", result=None)

@@ -16,8 +16,10 @@ from engine.contract.status import ShardState
 from engine.kinds.base import Body, NotReady, Query, Staleness
 from engine.kinds.registry import DEFAULT_KIND, KINDS
 from engine.query.documents import Reading
+from engine.query.recent import RecentSearches
 from engine.query.staleness import unpublished_seconds, waiting_changes
 from engine.query.stats import Outcome, SearchStats
+from engine.shards.generation import Generation
 from engine.shards.health import Health, HealthChecker
 from engine.shards.shard import Shard
 from engine.shards.shard_set import ShardSet
@@ -40,7 +42,9 @@ class Router:
         source: Source,
         buffer: EventBuffer,
         stats: SearchStats,
+        recent: RecentSearches,
     ) -> None:
+        self._recent = recent
         self._stats = stats
         self._configuration = configuration
         self._discovery = discovery
@@ -59,6 +63,7 @@ class Router:
             query = self._bind(body)
             label, reading = query.definition.label, Reading(query, operator=operator)
             shard = self._shards.named(query.definition.name, query.definition.database)[0]
+            self._recent.note(query.definition.name, body)
             health = self._health.check(shard)
             try:
                 try:
@@ -88,7 +93,21 @@ class Router:
         except DeskError:
             return None
         self._stats.record("hit", time.perf_counter() - started, query.definition.label)
+        self._recent.note(query.definition.name, body)
         return answer, health.state
+
+    def search_as_if(self, body: Body, generation: Generation) -> tuple[Query[Any], SearchAnswer]:
+        """Answer as if this generation served its shard. It is not counted, and has no fallback."""
+        own = generation.definition
+        others = [each for each in self._shards.of_database(own.database) if "index" not in body]
+        definitions = [
+            own if each.definition.name == own.name else each.answering for each in others
+        ]
+        query = _query(body, definitions or [own])
+        if query.definition.name != own.name:  # another ordered index would take it
+            other = self._shards.named(query.definition.name, own.database)[0]
+            generation = other.require_serving()
+        return query, self._answer(query, generation)
 
     def _bind(self, body: Body) -> Query[Any]:
         database, index = body.get("database"), body.get("index")
@@ -123,25 +142,8 @@ class Router:
         title = f"Index {shard.definition.label}"
         if generation is None or not health.serving:
             raise NotReady(f"{title} is not ready. {health.reason}", _HINT)
-        lag, head = self._source.progress.lag(), self._buffer.head
         try:
-            with generation.table.lock:  # only so that the state is that of the view
-                state, viewing = generation.state, generation.table.view(query.stop)
-            with viewing as view:
-                if state.fingerprint != query.definition.fingerprint:
-                    raise NotReady(f"{title} is not yet built for its new template.", _HINT)
-                if query.collection in state.unscanned or (
-                    state.unscanned and not query.collection
-                ):
-                    raise NotReady(f"{title} is not ready: it is following a drop or rename.")
-                reading, store = self._source.monitor.reading, generation.store.through(view)
-                query.require_same_rules(store, reading.wire_version if reading else None)
-                staleness = Staleness(
-                    lag,
-                    partial(waiting_changes, generation, view, state.position, self._buffer, head),
-                    partial(unpublished_seconds, generation),
-                )
-                answer = query.run(store, staleness)
+            return self._answer(query, generation)
         except TableClosed:
             if shard.serving is generation:
                 raise
@@ -149,6 +151,25 @@ class Router:
         except Damaged as error:
             shard.retire(generation, error.message, error.code)
             raise NotReady(f"{title} is not ready. {error.message}") from None
+
+    def _answer(self, query: Query[Any], generation: Generation) -> SearchAnswer:
+        title = f"Index {query.definition.label}"
+        lag, head = self._source.progress.lag(), self._buffer.head
+        with generation.table.lock:  # only so that the state is that of the view
+            state, viewing = generation.state, generation.table.view(query.stop)
+        with viewing as view:
+            if state.fingerprint != query.definition.fingerprint:
+                raise NotReady(f"{title} is not yet built for its new template.", _HINT)
+            if query.collection in state.unscanned or (state.unscanned and not query.collection):
+                raise NotReady(f"{title} is not ready: it is following a drop or rename.")
+            reading, store = self._source.monitor.reading, generation.store.through(view)
+            query.require_same_rules(store, reading.wire_version if reading else None)
+            staleness = Staleness(
+                lag,
+                partial(waiting_changes, generation, view, state.position, self._buffer, head),
+                partial(unpublished_seconds, generation),
+            )
+            answer = query.run(store, staleness)
         if not (state.dead_letters or query.notes):
             return answer
         notes = [*query.notes, *(answer.notes or ())] or None

@@ -7,6 +7,7 @@ from functools import partial
 from engine.api.dispatch import Dispatcher
 from engine.api.routes.data import DataRoutes
 from engine.api.routes.jobs import JobRoutes
+from engine.api.routes.source import SourceRoutes
 from engine.api.routes.state import StateRoutes
 from engine.api.routes.workspace import WorkspaceRoutes
 from engine.api.server import Api
@@ -19,6 +20,8 @@ from engine.jobs.scheduler.lag_policy import LagPolicy
 from engine.jobs.scheduler.planner import Planner
 from engine.jobs.scheduler.queue import JobQueue
 from engine.publish.leases import Identity
+from engine.query.comparison import SearchComparer
+from engine.query.recent import RecentSearches
 from engine.query.router import Router
 from engine.query.stats import SearchStats
 from engine.query.trace import Tracer
@@ -45,8 +48,11 @@ def running(
 
         backlogs = Backlogs(source, buffer, shards)
         forecaster = Forecaster(source, buffer, backlogs.inflow, disk, shards, persister, settings)
+        recent = RecentSearches()
+        router = Router(configuration, discovery, shards, health, source, buffer, stats, recent)
+        comparer = SearchComparer(router, recent, source)
         queue = JobQueue(
-            task_makers(core, forecaster),
+            task_makers(core, forecaster, comparer.comparing),
             shards,
             settings,
             history,
@@ -83,7 +89,6 @@ def running(
         workers.append(recorder.worker)
         watched.append(recorder.worker)
 
-        router = Router(configuration, discovery, shards, health, source, buffer, stats)
         tracer = Tracer(source, buffer, shards, health)
         new_sync = partial(
             Sync, configuration, discovery, source, buffer, shards, health, persister
@@ -91,7 +96,8 @@ def running(
         routes = [
             *StateRoutes(reporter, indexes, recorder, log_buffer, shards, queue, new_sync).routes(),
             *DataRoutes(router, tracer, buffer, shards, configuration).routes(),
-            *JobRoutes(queue, history, configuration).routes(),
+            *JobRoutes(queue, history, configuration, shards, comparer).routes(),
+            *SourceRoutes(configuration, source).routes(),
             *WorkspaceRoutes(configuration, source, shards, forecaster).routes(),
         ]
 

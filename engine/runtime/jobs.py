@@ -12,7 +12,7 @@ from engine.jobs.scan.throttle import ScanThrottle
 from engine.jobs.task import TaskMakers
 from engine.jobs.types.cleanup import Cleanup
 from engine.jobs.types.persist import Persist
-from engine.jobs.types.rebuild import Rebuild
+from engine.jobs.types.rebuild import Comparing, Rebuild
 from engine.jobs.types.replay import Replay
 from engine.jobs.types.rescan import Rescan
 from engine.jobs.types.retry import Retry
@@ -21,7 +21,7 @@ from engine.jobs.types.verify.task import Verify
 from engine.runtime.core import Core
 
 
-def task_makers(core: Core, forecaster: Forecaster) -> TaskMakers:
+def task_makers(core: Core, forecaster: Forecaster, comparing: Comparing) -> TaskMakers:
     configuration, source, _, buffer, cleaner, disk, shards, health, persister = core
     settings, scratch = configuration.current, configuration.workspace.scratch
     throttle = ScanThrottle(health, source.monitor, disk, settings)
@@ -35,6 +35,7 @@ def task_makers(core: Core, forecaster: Forecaster) -> TaskMakers:
             settings,
             readers=readers,
             builder=builder,
+            comparing=comparing,
             forecaster=forecaster,
             persister=persister,
         ),

@@ -9,7 +9,7 @@ from engine.common.errors import require_format
 from engine.storage.table import Damaged
 from engine.system.files import write_atomically
 
-FORMAT = 1
+FORMAT = 2  # written only while `staged`, since format 1's engines would swap the edit in
 _NAME = "manifest.json"
 
 
@@ -23,6 +23,7 @@ class Manifest:
     candidate: int | None = None  # being built, or held
     candidate_job: str | None = None
     declined: str | None = None  # the fingerprint of a template that was rolled back or discarded
+    staged: bool = False  # the template's edit may not serve until an operator swaps it in
     scan_rate: float | None = None  # documents a second in the last build that was not held back
     reconciled: float = 0.0  # when a verify of the whole index last ended
 
@@ -39,4 +40,7 @@ class Manifest:
             raise Damaged(f"The file {path} is damaged ({error}).") from None
 
     def write(self, folder: Path) -> None:
-        write_atomically(folder / _NAME, json.dumps({"format": FORMAT, **asdict(self)}) + "\n")
+        values = {"format": FORMAT if self.staged else 1, **asdict(self)}
+        if not self.staged:
+            del values["staged"]
+        write_atomically(folder / _NAME, json.dumps(values) + "\n")

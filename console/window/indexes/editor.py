@@ -120,22 +120,26 @@ class EditorPage(Page):
         )
 
     def reveal(self, subject: object) -> None:
-        """A draft that was left for another page is taken up again, or discarded by choice."""
+        """Edit an index, or begin a new one, perhaps from the template of a `TemplateRequest`.
+
+        A draft that was left for another page is taken up again, or discarded by choice.
+        """
         index = subject if isinstance(subject, IndexStatus) else None
+        proposed = subject.template if isinstance(subject, TemplateRequest) else {}
         if self._opened in (None, self.template()):
-            self._begin(index)
-        elif _named(index) != _named(self._editing):
+            self._begin(index, proposed)
+        elif proposed or _named(index) != _named(self._editing):
             dialog = DraftDialog(self, self.link, self._editing)
-            dialog.accepted.connect(lambda: self._begin(index))
+            dialog.accepted.connect(lambda: self._begin(index, proposed))
             dialog.open()
 
-    def _begin(self, index: IndexStatus | None) -> None:
+    def _begin(self, index: IndexStatus | None, proposed: Body) -> None:
         self._editing = index
         self.title.setText(f"Edit {index.name}" if index else "New index")
         databases = self.link.status.databases if self.link.status else []
         self.database.offer({"Every database": None} | {name: name for name in databases})
         self._top.reveal(self.database, len(databases) > 1)
-        self._put({})
+        self._put(proposed)
         self.sampled.present([], "Choose a collection to see its fields.")
         self.use.setEnabled(False)
         self.collection.setFocus()

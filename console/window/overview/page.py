@@ -61,7 +61,7 @@ class OverviewPage(Page):
         point = seconds / 400  # about how often one is added
         still = figures == before and self.charts.level and not (status and status.active_jobs)
         if time.monotonic() - at > max(point, _REDRAW_FLAT_LINES * still):
-            self.charts.plot(await link.client.history(seconds), link.jobs[:20])
+            self.charts.plot((await link.client.history(seconds)).samples, link.jobs[:20])
             self._plotted = (time.monotonic(), figures)
 
     def _replot(self) -> None:

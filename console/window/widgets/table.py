@@ -7,8 +7,21 @@ from operator import itemgetter
 from typing import Generic
 
 from PySide6.QtCore import QItemSelection, QRectF, Qt, Signal
-from PySide6.QtGui import QGuiApplication, QKeyEvent, QKeySequence, QPainter, QPaintEvent
-from PySide6.QtWidgets import QHeaderView, QStyledItemDelegate, QStyleOptionViewItem, QTableView
+from PySide6.QtGui import (
+    QContextMenuEvent,
+    QGuiApplication,
+    QKeyEvent,
+    QKeySequence,
+    QPainter,
+    QPaintEvent,
+)
+from PySide6.QtWidgets import (
+    QHeaderView,
+    QMenu,
+    QStyledItemDelegate,
+    QStyleOptionViewItem,
+    QTableView,
+)
 
 from console.window.theme import PAD, WIDE, theme
 from console.window.widgets.basic import restyle
@@ -31,6 +44,7 @@ class Table(QTableView, Generic[R]):
         self.rows.setParent(self)
         self._empty = empty
         self._loaded = False
+        self._offers: list[tuple[str, Callable[[R], object], Callable[[R], object]]] = []
         self.setAccessibleName(name)
         self.setModel(self.rows)
         self.setShowGrid(False)
@@ -53,6 +67,30 @@ class Table(QTableView, Generic[R]):
                 header.setSectionResizeMode(at, QHeaderView.ResizeMode.Stretch)
             if each.progress:
                 self.setItemDelegateForColumn(at, _ProgressCell(self))
+
+    def offer(
+        self, text: str, act: Callable[[R], object], fits: Callable[[R], object] = lambda _: True
+    ) -> None:
+        """Add an entry to the menu of each row that it `fits`."""
+        self._offers.append((text, act, fits))
+
+    def row_menu(self) -> QMenu | None:
+        if (item := self.current) is None:
+            return None
+        menu = QMenu(self)
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        menu.addAction("Copy the row", lambda: self._copy(item))
+        for text, act, fits in self._offers:
+            if fits(item):
+                menu.addAction(text, partial(act, item))
+        return menu
+
+    def contextMenuEvent(self, event: QContextMenuEvent) -> None:
+        if menu := self.row_menu():
+            menu.popup(event.globalPos())
+
+    def _copy(self, item: R) -> None:
+        QGuiApplication.clipboard().setText(self.as_text([item]))
 
     @property
     def current(self) -> R | None:
@@ -108,7 +146,7 @@ class Table(QTableView, Generic[R]):
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.matches(QKeySequence.StandardKey.Copy) and (item := self.current) is not None:
-            QGuiApplication.clipboard().setText(self.as_text([item]))
+            self._copy(item)
         else:
             super().keyPressEvent(event)
 

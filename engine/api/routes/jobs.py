@@ -11,14 +11,27 @@ from engine.contract.jobs import (
     JobView,
     Preview,
 )
+from engine.contract.results import RebuildResult
+from engine.contract.searches import CompareRequest, SearchComparison
 from engine.jobs.scheduler.history import JobHistory
 from engine.jobs.scheduler.queue import JobQueue
+from engine.query.comparison import SearchComparer
+from engine.shards.shard_set import ShardSet
 
 _LIMIT = Parameter("limit", 200, 10_000)
 
 
 class JobRoutes:
-    def __init__(self, queue: JobQueue, history: JobHistory, configuration: Configuration) -> None:
+    def __init__(
+        self,
+        queue: JobQueue,
+        history: JobHistory,
+        configuration: Configuration,
+        shards: ShardSet,
+        comparer: SearchComparer,
+    ) -> None:
+        self._shards = shards
+        self._comparer = comparer
         self._queue = queue
         self._history = history
         self._configuration = configuration
@@ -43,16 +56,31 @@ class JobRoutes:
                 Route("POST", f"/v1/jobs/{{id}}/{steer.__name__}", steer, job, "change")
                 for steer in (self.pause, self.resume, self.cancel, self.swap)
             ),
+            Route(
+                "POST",
+                "/v1/jobs/{id}/compare",
+                self.compare,
+                (SearchComparison,),
+                "operator",
+                (CompareRequest,),
+                slow=True,
+            ),
             Route("GET", "/v1/actions", self.actions, (ActionList,), query=(_LIMIT,)),
         ]
 
     def jobs(self, call: Call) -> JobList:
         """Jobs, newest first."""
-        return JobList(jobs=self._queue.newest(call.number(_LIMIT)))
+        jobs = self._queue.newest(call.number(_LIMIT))
+        return JobList(jobs=[self._with_searches(each, call) for each in jobs])
 
     def job(self, call: Call) -> JobView:
         """One job."""
-        return self._queue.get(call.values["id"])
+        return self._with_searches(self._queue.get(call.values["id"]), call)
+
+    def compare(self, call: Call) -> SearchComparison:
+        """Ask searches of both the serving generation and the one that a job holds."""
+        job = self._queue.get(call.values["id"])
+        return self._comparer.compare(job.id, parse_request(CompareRequest, call.body))
 
     def actions(self, call: Call) -> ActionList:
         """What operators have asked of the engine, newest first."""
@@ -88,3 +116,15 @@ class JobRoutes:
     def swap(self, call: Call) -> JobView:
         """Make a held rebuild's generation serve."""
         return self._queue.swap(call.values["id"])
+
+    def _with_searches(self, job: JobView, call: Call) -> JobView:
+        """Only an operator is shown what others have searched for."""
+        result = job.result if call.operator and isinstance(job.result, RebuildResult) else None
+        if not (result and (comparison := result.comparison) and comparison.searches):
+            return job
+        examples = self._comparer.examples(job.id)
+        searches = comparison.searches.model_copy(update={"examples": examples})
+        comparison = comparison.model_copy(update={"searches": searches})
+        return job.model_copy(
+            update={"result": result.model_copy(update={"comparison": comparison})}
+        )

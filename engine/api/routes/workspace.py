@@ -7,9 +7,7 @@ from engine.config.editing import to_yaml
 from engine.contract.base import parse_request
 from engine.contract.jobs import Preview
 from engine.contract.workspace import (
-    CollectionList,
     EditableSettings,
-    FieldList,
     TemplateList,
     TemplatePreview,
     TemplateRequest,
@@ -60,18 +58,6 @@ class WorkspaceRoutes:
                 "change",
                 query=(database,),
             ),
-            Route(
-                "GET", "/v1/collections", self.collections, (CollectionList,), "operator", slow=True
-            ),
-            Route(
-                "GET",
-                "/v1/fields",
-                self.fields,
-                (FieldList,),
-                "operator",
-                query=(database, Parameter("collection")),
-                slow=True,
-            ),
             Route("GET", "/v1/settings", self.settings, settings),
             Route("PATCH", "/v1/settings", self.change_settings, settings, "change", settings),
         ]
@@ -116,22 +102,6 @@ class WorkspaceRoutes:
         """Remove a template, and its indexes' local files."""
         self._configuration.save_template(call.values["name"], None, call.values.get("database"))
         return self.templates(call)
-
-    def collections(self, _: Call) -> CollectionList:
-        """The collections of the followed databases."""
-        with self._source.reading() as client:
-            return sampling.collections(client, self._configuration.databases)
-
-    def fields(self, call: Call) -> FieldList:
-        """The fields in a sample of a collection's documents."""
-        database, collection = call.values.get("database", ""), call.values.get("collection", "")
-        self._configuration.require_followed(database)
-        if not collection or "$" in collection or "\0" in collection:
-            raise BadRequest(
-                "collection must be the name of a collection.", "GET /v1/collections lists them."
-            )
-        with self._source.reading() as client:
-            return sampling.fields(client, (database, collection))
 
     def settings(self, _: Call) -> EditableSettings:
         """The settings that the API may change, as the file has them."""

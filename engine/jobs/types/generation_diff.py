@@ -5,6 +5,7 @@ from itertools import islice
 from typing import Literal
 
 from engine.contract.results import ChangedDocument, Comparison
+from engine.contract.searches import SearchComparison
 from engine.jobs.job import Job
 from engine.kinds.base import collection_name
 from engine.shards.forward_index import ENTRIES, collection_of
@@ -24,8 +25,8 @@ class GenerationDiff:
         self._counts = Counter(added=0, removed=0, changed=0, same=0)
         self._examples: list[ChangedDocument] = []
 
-    def result(self) -> Comparison:
-        return Comparison(**self._counts, examples=self._examples)
+    def result(self, searches: SearchComparison) -> Comparison:
+        return Comparison(**self._counts, examples=self._examples, searches=searches)
 
     def add(self, job: Job, old: Generation | None, new: Generation) -> None:
         """Compare two generations.

@@ -1,11 +1,15 @@
 """The rebuild job: builds a new generation beside the serving one, and swaps it in."""
 
 import math
+import time
 from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 
 from engine.config.settings import Current
 from engine.contract.jobs import JobView, Preview, RebuildRequest
 from engine.contract.results import RebuildResult
+from engine.contract.searches import SearchComparison
 from engine.jobs.forecast import Forecaster
 from engine.jobs.job import Job
 from engine.jobs.scan.builder import Builder, Built
@@ -17,6 +21,11 @@ from engine.publish.persister import Persister
 from engine.shards.generation import Generation
 from engine.shards.shard import Shard
 from engine.shards.shard_set import ShardSet
+
+_COMPARE_EVERY = 1.0  # while held, how often new searches are taken up
+
+# For a held job, gives a function that compares real searches. See `query/comparison.py`.
+Comparing = Callable[[Job, Sequence[Built]], AbstractContextManager[Callable[[], SearchComparison]]]
 
 
 class Rebuild(Task[RebuildRequest]):
@@ -34,12 +43,14 @@ class Rebuild(Task[RebuildRequest]):
         *,
         readers: Readers,
         builder: Builder,
+        comparing: Comparing,
         forecaster: Forecaster,
         persister: Persister | None,
     ) -> None:
         super().__init__(request, shards, settings)
         self._readers = readers
         self._builder = builder
+        self._comparing = comparing
         self._forecaster = forecaster
         self._persister = persister
         self._answered = [shard.pending_rebuild for shard in self.shards]
@@ -88,7 +99,7 @@ class Rebuild(Task[RebuildRequest]):
             totals.update(
                 scanned=state.scanned, replayed=built.replayed, dead_letters=state.dead_letters
             )
-            if self.request.hold:
+            if self.request.hold or shard.manifest.staged:
                 held.append(built)
             else:
                 self._swap(job, built)
@@ -114,18 +125,25 @@ class Rebuild(Task[RebuildRequest]):
 
     def _hold(self, job: Job, held: list[Built], result: RebuildResult) -> RebuildResult:
         """Compare with the serving generations, wait for the operator, and then swap."""
-
-        def require_wanted() -> None:
-            for each in held:
-                each.require_wanted()
-
         job.begin("comparing", sum(each.generation.state.documents for each in held))
         diff = GenerationDiff()
         for each in held:
             diff.add(job, each.shard.usable(), each.generation)
         job.set_done(job.done, complete=True)
-        result = result.model_copy(update={"comparison": diff.result()})
-        job.hold(result, require_wanted)
+        with self._comparing(job, held) as compare_searches:
+            due = 0.0
+
+            def review() -> RebuildResult:
+                nonlocal due, result
+                for each in held:
+                    each.require_wanted()
+                if time.monotonic() >= due:
+                    comparison = diff.result(compare_searches())
+                    result = result.model_copy(update={"comparison": comparison})
+                    due = time.monotonic() + _COMPARE_EVERY
+                return result
+
+            job.hold(review)
         for each in held:
             self._swap(job, each)
         return result
