@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
+from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
 
 from console.text.advice import Tone
 from console.window.theme import theme
@@ -25,7 +25,7 @@ class Column(Generic[R]):
     title: str
     value: Callable[[R], Any]  # what the column sorts by
     show: Callable[[Any], str] = str
-    width: int = 0  # 0 takes a share of the room that is left
+    width: int = 0  # if there is room, and its cells need no more; 0 takes a share of the rest
     numeric: bool = False
     tone: Callable[[R], Tone] | None = None
     tip: Callable[[R], str | None] | None = None
@@ -34,12 +34,18 @@ class Column(Generic[R]):
     def text(self, item: R) -> str:
         return self.show(self.value(item))
 
+    def line(self, item: R) -> str:
+        """As much of the text as a cell shows."""
+        return self.text(item)[:500].replace("\n", " ")
+
 
 class Rows(QAbstractTableModel, Generic[R]):
     """A table model that sorts and filters by itself.
 
     A proxy model would call into Python for every comparison.
     """
+
+    arranged = Signal()
 
     def __init__(self, columns: Sequence[Column[R]], key: Callable[[R], Hashable]) -> None:
         super().__init__()
@@ -50,6 +56,7 @@ class Rows(QAbstractTableModel, Generic[R]):
         self._order: tuple[int, bool] | None = None
         self._filter = ""
         self.stale = False  # no longer live, so greyed
+        self.cut: set[int] = set()  # the columns that are narrower than their cells
 
     def set_rows(self, rows: Sequence[R]) -> None:
         if rows != self.all:
@@ -86,7 +93,7 @@ class Rows(QAbstractTableModel, Generic[R]):
             return None
         column, item = self.columns[index.column()], self.shown[index.row()]
         if role == Role.DisplayRole:
-            return column.text(item)[:500].replace("\n", " ")
+            return column.line(item)
         if role == Role.TextAlignmentRole:
             return _RIGHT if column.numeric else _LEFT
         if role == Role.DecorationRole and column.tone:
@@ -95,7 +102,9 @@ class Rows(QAbstractTableModel, Generic[R]):
         if role == Role.ForegroundRole and self.stale:
             return theme().colour("faint")
         if role == Role.ToolTipRole:
-            return tooltip((column.tip(item) if column.tip else None) or column.text(item))
+            text, tip = column.text(item), column.tip(item) if column.tip else None
+            hidden = tip and index.column() in self.cut and text not in tip
+            return tooltip(f"{text}\n{tip}" if hidden else tip or text)
         if role == PROGRESS_ROLE and column.progress and not self.stale:
             return column.progress(item)
         return None
@@ -138,3 +147,4 @@ class Rows(QAbstractTableModel, Generic[R]):
             self.dataChanged.emit(
                 self.index(0, 0), self.index(len(wanted) - 1, len(self.columns) - 1)
             )
+        self.arranged.emit()

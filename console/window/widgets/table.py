@@ -1,12 +1,11 @@
 """The view for a `Rows` model."""
 
-import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from operator import itemgetter
 from typing import Generic
 
-from PySide6.QtCore import QItemSelection, QRectF, Qt, Signal
+from PySide6.QtCore import QItemSelection, QItemSelectionModel, Qt, Signal
 from PySide6.QtGui import (
     QContextMenuEvent,
     QGuiApplication,
@@ -14,26 +13,28 @@ from PySide6.QtGui import (
     QKeySequence,
     QPainter,
     QPaintEvent,
+    QResizeEvent,
+    QShowEvent,
 )
-from PySide6.QtWidgets import (
-    QHeaderView,
-    QMenu,
-    QStyledItemDelegate,
-    QStyleOptionViewItem,
-    QTableView,
-)
+from PySide6.QtWidgets import QMenu, QTableView
 
-from console.window.theme import PAD, WIDE, theme
+from console.window.theme import WIDE, theme
 from console.window.widgets.basic import restyle
-from console.window.widgets.rows import PROGRESS_ROLE, Column, Index, R, Rows
+from console.window.widgets.cells import NUMBER, ProgressCell, TextCell, for_pasting
+from console.window.widgets.rows import Column, R, Rows
+from console.window.widgets.widths import ColumnWidths
 
 ROW_HEIGHT = 30
-_WIDEST, _LAST_AT_LEAST = 420, 200  # of a column that is fitted to its cells
-
-_NUMBER = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d+)?")
+_QUOTED = 200  # pixels of a cell's text in its menu
+_FITTED = 1  # as a column's width: no more than its cells need
+_WHOLE_ROW = (
+    QItemSelectionModel.SelectionFlag.ClearAndSelect | QItemSelectionModel.SelectionFlag.Rows
+)
 
 
 class Table(QTableView, Generic[R]):
+    """Its columns fit their cells, and each row has a menu."""
+
     picked = Signal()
 
     def __init__(
@@ -51,6 +52,7 @@ class Table(QTableView, Generic[R]):
         self.setWordWrap(False)
         self.setTabKeyNavigation(False)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
         self.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QTableView.SelectionMode.SingleSelection)
         self.verticalHeader().hide()
@@ -60,13 +62,11 @@ class Table(QTableView, Generic[R]):
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
         header.setSortIndicatorShown(False)  # the model puts an arrow in the title
+        self.setItemDelegate(TextCell(self))
         for at, each in enumerate(columns):
-            if each.width:
-                header.resizeSection(at, each.width)
-            else:
-                header.setSectionResizeMode(at, QHeaderView.ResizeMode.Stretch)
             if each.progress:
-                self.setItemDelegateForColumn(at, _ProgressCell(self))
+                self.setItemDelegateForColumn(at, ProgressCell(self))
+        self._widths = ColumnWidths(self, self.rows)
 
     def offer(
         self, text: str, act: Callable[[R], object], fits: Callable[[R], object] = lambda _: True
@@ -75,22 +75,38 @@ class Table(QTableView, Generic[R]):
         self._offers.append((text, act, fits))
 
     def row_menu(self) -> QMenu | None:
+        """The menu of the picked row. It acts on the row as it is now, whatever comes later."""
         if (item := self.current) is None:
             return None
         menu = QMenu(self)
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        menu.addAction("Copy the row", lambda: self._copy(item))
         for text, act, fits in self._offers:
             if fits(item):
-                menu.addAction(text, partial(act, item))
+                menu.addAction(_menu_text(text), partial(act, item))
+        menu.addSeparator()
+        column = self.rows.columns[max(0, self.currentIndex().column())]
+        if line := column.line(item).strip():
+            short = self.fontMetrics().elidedText(line, Qt.TextElideMode.ElideMiddle, _QUOTED)
+            cell = for_pasting(column.text(item))
+            menu.addAction(_menu_text(f"Copy “{short}”"), partial(copy, cell))
+        menu.addAction("Copy the row", partial(copy, self.as_text([item])))
+        if self._widths.dragged:
+            menu.addSeparator()
+            menu.addAction("Fit the columns", self._widths.reset)
         return menu
 
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
+        """For the row under the pointer, or with the Menu key, at the picked row."""
+        by_mouse = event.reason() == QContextMenuEvent.Reason.Mouse
+        index = self.indexAt(event.pos()) if by_mouse else self.currentIndex()
+        if not index.isValid():
+            return
+        self.selectionModel().setCurrentIndex(index, _WHOLE_ROW)
+        if not by_mouse:
+            self.scrollTo(index)
+        under = self.viewport().mapToGlobal(self.visualRect(index).bottomLeft())
         if menu := self.row_menu():
-            menu.popup(event.globalPos())
-
-    def _copy(self, item: R) -> None:
-        QGuiApplication.clipboard().setText(self.as_text([item]))
+            menu.popup(event.globalPos() if by_mouse else under)
 
     @property
     def current(self) -> R | None:
@@ -113,24 +129,17 @@ class Table(QTableView, Generic[R]):
         self.setFixedHeight(self.horizontalHeader().sizeHint().height() + rows * ROW_HEIGHT + 1)
 
     def fit_columns(self) -> None:
-        """Make each column as wide as its first cells. The last of text takes what is left."""
-        columns, header = self.rows.columns, self.horizontalHeader()
-        self.ensurePolished()
-        measure = self.fontMetrics().horizontalAdvance
-        header.setStretchLastSection(False)
-        header.setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
-        for at, each in enumerate(columns):
-            texts = [each.title, *(each.text(item)[:100] for item in self.rows.shown[:200])]
-            most = _LAST_AT_LEAST if at == len(columns) - 1 else _WIDEST
-            header.resizeSection(at, min(max(map(measure, texts)) + 2 * PAD + 2, most))
-        words = [at for at, each in enumerate(columns) if not each.numeric]
-        # Any but the last section may be squeezed by stretching, so a wide table scrolls instead.
-        if words and columns[-1].numeric and header.length() < 2 * _WIDEST:
-            header.setSectionResizeMode(words[-1], QHeaderView.ResizeMode.Stretch)
-        else:
-            header.setStretchLastSection(True)
-        self.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
+        """For columns that come from data: fit them afresh, and scroll rather than cut names."""
+        self._widths.scrolls = True
+        self._widths.fit()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        self._widths.fit()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._widths.apply()
+        super().resizeEvent(event)
 
     def set_stale(self, stale: bool) -> None:
         if stale != self.rows.stale:
@@ -146,14 +155,14 @@ class Table(QTableView, Generic[R]):
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.matches(QKeySequence.StandardKey.Copy) and (item := self.current) is not None:
-            self._copy(item)
+            copy(self.as_text([item]))
         else:
             super().keyPressEvent(event)
 
     def as_text(self, items: Sequence[R]) -> str:
         """Tab-separated, and safe to paste into a spreadsheet."""
         columns = self.rows.columns
-        return "\n".join("\t".join(_cell(each.text(item)) for each in columns) for item in items)
+        return "\n".join("\t".join(for_pasting(c.text(item)) for c in columns) for item in items)
 
     def pick(self, key: Hashable) -> None:
         for at, item in enumerate(self.rows.shown):
@@ -178,8 +187,12 @@ class Table(QTableView, Generic[R]):
                 painter.drawText(area, flags, self.placeholder)
 
 
+def copy(text: str) -> None:
+    QGuiApplication.clipboard().setText(text)
+
+
 def text_table(name: str, titles: Mapping[str, int], empty: str = "") -> Table[Sequence[str]]:
-    """For rows that are already text. `titles` gives each column's width; `>` marks numbers."""
+    """For rows that are already text. `titles` gives each `Column.width`; `>` marks numbers."""
     columns = [_text_column(at, title, width) for at, (title, width) in enumerate(titles.items())]
     return Table(name, columns, tuple, empty)
 
@@ -188,7 +201,7 @@ def fitted_table(
     name: str, titles: Sequence[str], rows: Sequence[Sequence[str]], empty: str = ""
 ) -> Table[Sequence[str]]:
     """The same, for columns that come from data: titles may repeat, and widths fit the cells."""
-    columns = [_text_column(at, title, _WIDEST) for at, title in enumerate(titles)]
+    columns = [_text_column(at, title, _FITTED) for at, title in enumerate(titles)]
     table = Table(name, columns, tuple, empty)
     table.present(rows)
     table.fit_columns()
@@ -201,34 +214,10 @@ def _text_column(at: int, title: str, width: int) -> Column[Sequence[str]]:
 
 
 def _sortable(at: int, numeric: bool, cells: Sequence[str]) -> tuple[float, str]:
-    found = _NUMBER.fullmatch(cells[at].replace(",", "")) if numeric else None
+    found = NUMBER.fullmatch(cells[at].replace(",", "")) if numeric else None
     return float(found[0]) if found else 0.0, cells[at]
 
 
-def _cell(text: str) -> str:
-    flat = " ".join(text.split())
-    formula = flat.lstrip('"').startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(flat)
-    return f"'{flat}" if formula else flat
-
-
-class _ProgressCell(QStyledItemDelegate):
-    def initStyleOption(self, option: QStyleOptionViewItem, index: Index) -> None:
-        super().initStyleOption(option, index)
-        if (fraction := index.data(PROGRESS_ROLE)) is not None:
-            option.text = f"{int(fraction * 100)}%"
-            option.displayAlignment = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
-
-    def paint(self, painter: QPainter, option: QStyleOptionViewItem, index: Index) -> None:
-        super().paint(painter, option, index)
-        if (fraction := index.data(PROGRESS_ROLE)) is None:
-            return
-        cell = option.rect
-        width = cell.width() - PAD - option.fontMetrics.horizontalAdvance("100%") - WIDE
-        painter.save()
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        painter.setPen(Qt.PenStyle.NoPen)
-        for colour, share in (("control", 1.0), ("accent", fraction)):
-            painter.setBrush(theme().colour(colour))
-            bar = QRectF(cell.left() + PAD, cell.center().y() - 2, width * share, 6)
-            painter.drawRoundedRect(bar, 3, 3)
-        painter.restore()
+def _menu_text(text: str) -> str:
+    """A menu reads `&` as a mnemonic, and what follows a tab as a shortcut."""
+    return " ".join(text.split()).replace("&", "&&")
