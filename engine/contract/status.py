@@ -12,6 +12,8 @@ from engine.contract.jobs import JobView
 SourceState = Literal["connecting", "connected", "disconnected", "failed"]
 ShardState = Literal["healthy", "rebuilding", "lagging", "failed"]
 
+HISTORY_SECONDS = 7 * 86400
+
 
 class SourceStatus(Answer):
     state: SourceState
@@ -141,6 +143,7 @@ class IndexDetail(Answer):
     outlets: list[OutputView]
     dirtiest: list[DirtyView]
     last_verify: JobView | None
+    figures: IndexStatus | None = None  # of the same moment; None from an earlier release
 
     @property
     def answering(self) -> dict[str, Any]:
@@ -198,10 +201,42 @@ class Sample(Answer):
     scanned_per_second: float
     buffer_bytes: int
     dirty: int
+    # The cost to MongoDB, as `Footprint` has it. None cannot be known.
+    published_bytes_per_second: float | None = None
+    documents_read_per_second: float | None = None
+    oplog_bytes_per_second: float | None = None
+    oplog_share: float | None = None
+
+
+class Mark(Answer):
+    """Something that happened, in the time of the samples.
+
+    `off`: the engine did not run. `outage`: it could not follow MongoDB. `gap`: an index lost
+    continuity, and did not answer until it was rebuilt. `job`: a job ran.
+    """
+
+    kind: str
+    start: float
+    end: float | None = None  # None while it lasts
+    reason: str | None = None
+    reason_code: str | None = None
+    index: str | None = None
+    database: str | None = None
+    job: str | None = None  # its id
+    job_type: str | None = None
+    job_state: str | None = None
+    unreachable: bool = False  # an outage in which MongoDB did not answer at all
+    others: int = 0  # of its kind at about that time, which were left out for their number
 
 
 class History(Answer):
+    """In one index's samples, `index_lag`, `events_per_second` and `dirty` are its own."""
+
     samples: list[Sample]
+    marks: list[Mark] = Field(default_factory=list)  # oldest first
+    now: float | None = None  # None from an engine of an earlier release
+    step_seconds: float = 1  # each sample has the worst of this much time
+    partial: bool = False  # samples are missing, from when too many indexes were busy to keep all
 
 
 class LogLine(Answer):

@@ -1,0 +1,1 @@
+"""Charts of the engine's history, with marks for what happened."""
