@@ -8,7 +8,7 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from engine.common.errors import BadRequest, suggest
 from engine.common.validation import Input
-from engine.contract.base import Answer, parse_request
+from engine.contract.base import Answer, CollectionName, parse_request
 from engine.contract.results import RESULTS, AnyResult, JobResult, VerifyResult
 
 JobState = Literal["queued", "running", "paused", "held", "succeeded", "failed", "cancelled"]
@@ -18,6 +18,22 @@ ENGINE = "engine"  # who orders the jobs that nobody asked for
 
 class JobRequest(Input):
     type: str
+    not_before: str | datetime | None = None  # an ISO time; without an offset, in UTC
+
+    @field_validator("not_before")
+    @classmethod
+    def _in_utc(cls, given: str | datetime | None) -> str | None:
+        if given is None:
+            return None
+        try:
+            time = datetime.fromisoformat(given) if isinstance(given, str) else given
+            return time.replace(tzinfo=time.tzinfo or UTC).astimezone(UTC).isoformat()
+        except (ValueError, OverflowError):
+            raise ValueError("must be an ISO time, such as 2026-01-31T02:00:00Z") from None
+
+    @property
+    def starts(self) -> datetime | None:
+        return datetime.fromisoformat(str(self.not_before)) if self.not_before else None
 
 
 class IndexJobRequest(JobRequest):
@@ -30,6 +46,7 @@ class IndexJobRequest(JobRequest):
 class RebuildRequest(IndexJobRequest):
     qps_limit: int | None = Field(None, ge=0, le=10**9)
     hold: bool = False
+    collection: CollectionName | None = None  # read only this one again
 
 
 class PersistRequest(IndexJobRequest):

@@ -48,13 +48,16 @@ class Comparison(Answer):
     changed: int
     same: int
     examples: list[ChangedDocument]
-    searches: Annotated[SearchComparison | None, OMITTED] = None  # earlier releases stored none
+    # Earlier releases stored neither of these.
+    searches: Annotated[SearchComparison | None, OMITTED] = None
+    template_diff: Annotated[str | None, OMITTED] = None  # a unified diff of the YAML, if edited
 
 
 class RebuildResult(SwapResult):
     scanned: int
     replayed: int
     dead_letters: int
+    repaired: Annotated[int | None, OMITTED] = None  # by a rebuild of one collection
     comparison: Annotated[Comparison | None, OMITTED] = None
 
 

@@ -26,6 +26,7 @@ class SearchOutcome(Answer):
 class ComparedSearch(Answer):
     search: Bson
     changed: bool
+    exact: bool = True  # false if so much matches in no order that only totals were compared
     serving: SearchOutcome
     held: SearchOutcome
 

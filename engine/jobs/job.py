@@ -37,6 +37,7 @@ class Job:
         self.swapped = False  # its swap is done, so there is nothing left to cancel
         self._on_hold = on_hold
         self._view = view.model_copy(update={"state": "queued"})
+        self._still_held = view.state == "held"  # before a restart; it is catching up again
         self._released = threading.Event()
         self._failure: DeskError | None = None
         self._lock = ranked_lock(Rank.LEAF)
@@ -46,12 +47,8 @@ class Job:
         self._next_turn = 0.0
 
     @property
-    def started(self) -> bool:
-        return self._view.state != "queued"
-
-    @property
     def held(self) -> bool:
-        return self._view.state == "held"
+        return self._still_held or self._view.state == "held"
 
     def view(self) -> JobView:
         view = self._view
@@ -64,7 +61,7 @@ class Job:
         left = None if self.total is None else max(0, self.total - self.done)
         return view.model_copy(
             update={
-                "state": "paused" if self.paused else view.state,
+                "state": "held" if self.held else "paused" if self.paused else view.state,
                 "done": self.done,
                 "total": None if self.total is None else max(self.total, self.done),
                 "rate": rate,
@@ -81,7 +78,9 @@ class Job:
 
     def finish(self, **outcome: Any) -> None:
         total = self.done if outcome["state"] == "succeeded" else self.total
+        outcome = {"result": None} | outcome
         self.update(done=self.done, total=total, finished_at=datetime.now(UTC), **outcome)
+        self._still_held = False
 
     def cancel(self, failure: DeskError | None = None) -> None:
         """End the job at its next checkpoint: as cancelled, or with `failure` as failed."""
@@ -99,20 +98,32 @@ class Job:
 
     def hold(self, review: Callable[[], JobResult]) -> None:
         """Wait for `release`. `review` gives the result to show, or raises to end the wait."""
-        self.update(state="held", phase="held", result=review())
-        self._on_hold()
+        result = review()
         try:
+            if not self._released.is_set():  # a swap may be asked for while it catches up
+                self.update(state="held", phase="held", result=result)
+                self._still_held = False
+                self._on_hold()
             while not self._released.is_set():
                 self._released.wait(0.1)
                 self.checkpoint()
                 self.update(result=review())
         finally:
-            self._released.clear()
-            self.update(state="running", result=None)
+            if not self.interrupted:
+                self.end_hold()
+                self.update(state="running")
 
     def release(self) -> None:
-        self.update(state="running", phase="swapping")
         self._released.set()
+        if self._view.state == "held":
+            self.update(state="running", phase="swapping")
+        self._still_held = False
+
+    def end_hold(self) -> None:
+        """What was compared is no longer what would be swapped in, so a release lapses too."""
+        self._released.clear()
+        self._still_held = False
+        self.update(result=None)
 
     def set_paused(self, paused: bool) -> None:
         self.paused = paused

@@ -17,6 +17,7 @@ from engine.contract.searches import (
 from engine.jobs.job import Job
 from engine.jobs.scan.builder import Built
 from engine.kinds.base import Body, NotReady, Query
+from engine.query.alignment import align, wider_limit
 from engine.query.documents import Reading
 from engine.query.recent import RecentSearches, first_page
 from engine.query.router import Router
@@ -27,9 +28,6 @@ _MOST_SEARCHES = 200  # that one held job compares unasked
 _PAGE = 100
 _LOCKED_FOR = 0.05  # live changes wait for at most this, and the search under way
 _REST = 0.05
-
-# The keys of an answer that say what was found. Others, such as cursors, differ in any rebuild.
-_FINDINGS = ("refs", "total", "facets", "values", "groups", "partitions", "keys")
 
 _Asked = tuple[Query[Any], SearchAnswer] | DeskError
 
@@ -120,23 +118,36 @@ class SearchComparer:
         if generation is None:
             return NotReady("No generation serves yet.")
         try:
-            return self._router.search_as_if(search, generation)
+            query, answer = self._router.search_as_if(search, generation)
+            if limit := wider_limit(query, answer, search):
+                return self._router.search_as_if(search | {"limit": limit}, generation)
         except DeskError as error:
             return error
+        return query, answer
 
     def _compared(
         self, search: Body, sides: tuple[_Asked, _Asked], *, documents: bool
     ) -> ComparedSearch:
-        before, after = (self._outcome(side, documents=False) for side in sides)
-        changed = repr(_findings(before)) != repr(_findings(after))  # by repr, NaN equals itself
-        if documents:
-            before, after = (self._outcome(side, documents=True) for side in sides)
-        return ComparedSearch(search=search, changed=changed, serving=before, held=after)
+        answered = [side for side in sides if not isinstance(side, DeskError)]
+        changed, exact = len(answered) == 1, True
+        if answered:
+            (query, first), (_, last) = answered[0], answered[-1]
+            page = _one_page(search).get("limit", _PAGE)
+            shown, differs, exact = align([first, last], search, page, unordered=query.unordered)
+            changed |= differs
+        before, after = (
+            SearchOutcome(error=str(side))
+            if isinstance(side, DeskError)
+            else self._outcome(side[0], shown[at], documents=documents)
+            for at, side in enumerate(sides)
+        )
+        return ComparedSearch(
+            search=search, changed=changed, exact=exact, serving=before, held=after
+        )
 
-    def _outcome(self, asked: _Asked, *, documents: bool) -> SearchOutcome:
-        if isinstance(asked, DeskError):
-            return SearchOutcome(error=str(asked))
-        query, answer = asked
+    def _outcome(
+        self, query: Query[Any], answer: SearchAnswer, *, documents: bool
+    ) -> SearchOutcome:
         if documents:
             query.fetch = True
             try:
@@ -151,13 +162,6 @@ def _one_page(search: Body) -> Body:
     if type(limit := paged.get("limit")) is not int or limit <= _PAGE:
         return search
     return search | ({"limit": _PAGE} if paged is search else {"list": paged | {"limit": _PAGE}})
-
-
-def _findings(outcome: SearchOutcome) -> dict[str, Any] | None:
-    if (answer := outcome.answer) is None:
-        return None
-    found = {key: answer[key] for key in _FINDINGS if key in answer}
-    return found | {"refs": [ref["id"] for ref in found.get("refs", ())]}
 
 
 def _shown(examples: list[ComparedSearch]) -> list[ComparedSearch]:

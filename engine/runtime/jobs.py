@@ -3,6 +3,7 @@
 from functools import partial
 
 from engine.concurrency.process_pool import ProcessPool
+from engine.contract.jobs import RebuildRequest
 from engine.jobs.forecast import Forecaster
 from engine.jobs.scan.builder import Builder
 from engine.jobs.scan.loader import Loader
@@ -13,6 +14,7 @@ from engine.jobs.task import TaskMakers
 from engine.jobs.types.cleanup import Cleanup
 from engine.jobs.types.persist import Persist
 from engine.jobs.types.rebuild import Comparing, Rebuild
+from engine.jobs.types.rebuild_collection import CollectionRebuild
 from engine.jobs.types.replay import Replay
 from engine.jobs.types.rescan import Rescan
 from engine.jobs.types.retry import Retry
@@ -28,8 +30,21 @@ def task_makers(core: Core, forecaster: Forecaster, comparing: Comparing) -> Tas
     readers = partial(SourceReader, source, shards, throttle, settings)
     repairs = Repairs(buffer, scratch)
     builder = Builder(shards, buffer, Loader(ProcessPool(), scratch), repairs)
-    return {
-        "rebuild": lambda request: Rebuild(
+
+    def rebuild(request: RebuildRequest) -> Rebuild | CollectionRebuild:
+        if request.collection:
+            return CollectionRebuild(
+                request,
+                shards,
+                settings,
+                source=source,
+                readers=readers,
+                buffer=buffer,
+                repairs=repairs,
+                persister=persister,
+                scratch=scratch,
+            )
+        return Rebuild(
             request,
             shards,
             settings,
@@ -38,7 +53,10 @@ def task_makers(core: Core, forecaster: Forecaster, comparing: Comparing) -> Tas
             comparing=comparing,
             forecaster=forecaster,
             persister=persister,
-        ),
+        )
+
+    return {
+        "rebuild": rebuild,
         "rescan": lambda request: Rescan(
             request,
             shards,

@@ -4,7 +4,8 @@ import logging
 import math
 import shutil
 import time
-from contextlib import nullcontext, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,7 @@ class Shard:
         self.pending_rebuild: PendingRebuild | None = None  # always set while none serves
         self.rebuilds = 0  # queued or running
         self.removed = False
+        self._staging = False  # its edit is marked as staged, and not saved yet
         self.manifest = Manifest()
         self._folder = folder
         self._buffer = buffer
@@ -96,6 +98,23 @@ class Shard:
             self._review(afresh=edited)
         for generation in self.generations():
             generation.use_definition(definition)
+
+    @contextmanager
+    def staging(self) -> Iterator[None]:
+        """Hold every build of the edit that is saved in the block, until one is swapped in."""
+        try:
+            with self._lock:
+                self._staging = True
+                self.record(staged=True)
+            yield
+        finally:
+            with self._lock:
+                self._staging = False
+                self._unstage_if_served()
+
+    def unstage(self) -> None:
+        if self.manifest.staged:
+            self.record(staged=False)
 
     def rebuild_due(self, *, auto: bool) -> bool:
         """Whether the engine rebuilds it without being asked. `auto` is `rebuild.auto`."""
@@ -252,7 +271,12 @@ class Shard:
             self._review(afresh=True)
             return [each for each in before if each not in self.generations()]
 
+    def _unstage_if_served(self) -> None:
+        if self.manifest.staged and self.serving and not (self.outdated or self._staging):
+            self._try_to_record(staged=False)
+
     def _review(self, *, afresh: bool) -> None:
+        self._unstage_if_served()
         if self.serving is None:
             if self.pending_rebuild is None:
                 memory = self.definition.template.in_memory

@@ -1,7 +1,9 @@
 """Every shard of the workspace, and the threads that keep them current."""
 
 import logging
+import shutil
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from itertools import chain
 from pathlib import Path
 from urllib.parse import quote
@@ -12,6 +14,7 @@ from engine.config.template import Definition
 from engine.kinds.registry import KINDS
 from engine.shards.generation import Generation
 from engine.shards.index_writer import IndexWriter
+from engine.shards.manifest import Manifest
 from engine.shards.shard import Shard
 from engine.system import open_files
 
@@ -59,6 +62,22 @@ class ShardSet:
                 "%s was removed with its files: its template or database has gone.", ".".join(key)
             )
             before[key].remove()
+
+    @contextmanager
+    def staging(self, definitions: Sequence[Definition]) -> Iterator[None]:
+        """Mark these as staged, with or without a shard yet, before the block defines them."""
+        with ExitStack() as stack:
+            for each in definitions:
+                if shard := self._shards.get((each.database, each.name)):
+                    stack.enter_context(shard.staging())
+                elif not self._path(each).exists():
+                    Manifest(staged=True).write(self._path(each))
+                    stack.callback(self._remove_if_undefined, each)
+            yield
+
+    def _remove_if_undefined(self, definition: Definition) -> None:
+        if (definition.database, definition.name) not in self._shards:
+            shutil.rmtree(self._path(definition), ignore_errors=True)
 
     def why_no_room(self) -> Reason | None:
         """Why no further generation can be built, if none can."""

@@ -15,6 +15,7 @@ from engine.contract.results import RebuildResult
 from engine.contract.searches import CompareRequest, SearchComparison
 from engine.jobs.scheduler.history import JobHistory
 from engine.jobs.scheduler.queue import JobQueue
+from engine.jobs.staging import undo_edit
 from engine.query.comparison import SearchComparer
 from engine.shards.shard_set import ShardSet
 
@@ -110,8 +111,10 @@ class JobRoutes:
         return self._queue.set_paused(call.values["id"], False)
 
     def cancel(self, call: Call) -> JobView:
-        """Cancel a job, or discard a held rebuild."""
-        return self._queue.cancel(call.values["id"])
+        """Cancel a job, or discard a held rebuild. A staged edit leaves its template's file."""
+        job = self._queue.cancel(call.values["id"])
+        undo_edit(self._configuration, self._shards, job)
+        return job
 
     def swap(self, call: Call) -> JobView:
         """Make a held rebuild's generation serve."""

@@ -14,6 +14,7 @@ from engine.contract.workspace import (
     TemplateView,
 )
 from engine.jobs.forecast import Forecaster
+from engine.jobs.staging import save_edit
 from engine.query import sampling
 from engine.shards.shard_set import ShardSet
 from engine.source.source import Source
@@ -93,9 +94,8 @@ class WorkspaceRoutes:
         )
 
     def save_template(self, call: Call) -> TemplateList:
-        """Add a template, or replace the one named in `replaces`."""
-        request = parse_request(TemplateRequest, call.body)
-        self._configuration.save_template(request.replaces, request.template, request.database)
+        """Add a template, or replace the one named in `replaces`. `hold` stages it."""
+        save_edit(self._configuration, self._shards, parse_request(TemplateRequest, call.body))
         return self.templates(call)
 
     def remove_template(self, call: Call) -> TemplateList:

@@ -80,6 +80,7 @@ class Builder:
         job, generation = reader.job, built.generation
         if (start := generation.state.scan) is None:
             return
+        job.end_hold()
         definition, resumed = generation.definition, generation.state.scanned
         counts = reader.counts(definition)
         total = reader.matching(definition, counts)

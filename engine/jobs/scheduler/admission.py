@@ -26,7 +26,10 @@ def decide(
             ahead.add(entry)
     for entry in (each for each in entries if not each.thread):
         task = entry.task
-        if entry.job.paused:
+        if entry.early:  # until its time, it is in nobody's way
+            starts = task.request.starts
+            yield entry, Reason("not_before", f"Scheduled for {starts:%Y-%m-%d %H:%M} UTC.")
+        elif entry.job.paused:
             if entry.has_candidate:  # another rebuild would discard its work
                 ahead.add(entry)
         elif entry.not_before > time.monotonic():  # its reason was set when it failed

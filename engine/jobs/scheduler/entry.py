@@ -26,7 +26,8 @@ class QueueEntry:
     task: AnyTask
     by_operator: bool
     thread: threading.Thread | None = None
-    not_before: float = 0.0  # on the monotonic clock
+    not_before: float = 0.0  # for a retry, on the monotonic clock
+    early: bool = False  # its `notBefore` has not come, and its task has not been told of it
 
     @property
     def has_candidate(self) -> bool:

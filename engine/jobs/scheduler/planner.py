@@ -64,6 +64,8 @@ class Planner:
             return 0.05 if state == "connecting" else 0.5
         with suppress(DeskError):  # MongoDB could not be asked for a forecast
             self._lag_policy.weigh(list(self._shards))
-        self._upkeep.order_jobs()
-        self._resting = not (self._backlogs.inflow.per_second or self._queue.active())
+        with self._configuration.lock:  # so that an edit has reached all of its shards
+            self._upkeep.order_jobs()
+        working = any(not job.scheduled for job in self._queue.active())
+        self._resting = not (self._backlogs.inflow.per_second or working)
         return 1.0 if self._resting else 0.3

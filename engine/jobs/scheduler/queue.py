@@ -1,5 +1,6 @@
 """Holds the unfinished jobs, lets operators steer them, and runs each in a thread of its own."""
 
+import logging
 import secrets
 import threading
 import time
@@ -26,10 +27,13 @@ from engine.jobs.scheduler.entry import (
     stored_request,
 )
 from engine.jobs.scheduler.history import JobHistory
+from engine.jobs.scheduler.timing import MISSED, due_since, newly_missed, waits_for_its_time
 from engine.jobs.task import AnyTask, TaskMakers
 from engine.shards.shard import Shard
 from engine.shards.shard_set import ShardSet
 from engine.system.failpoints import failpoint
+
+log = logging.getLogger(__name__)
 
 MAX_WAITING = 1000
 _MOST_OF_A_TYPE = 200
@@ -92,6 +96,7 @@ class JobQueue:
             qps_limit=task.qps_limit,
             by=by,
             cause=cause,
+            not_before=task.request.starts,
             created_at=datetime.now(UTC),
         )
         with self._lock:
@@ -130,9 +135,10 @@ class JobQueue:
 
     def figures(self) -> QueueFigures:
         with self._lock:
-            waiting = [entry.job.view() for entry in self._entries.values() if not entry.thread]
-            running, durations = len(self._entries) - len(waiting), list(self._durations)
-        waits = [(datetime.now(UTC) - view.created_at).total_seconds() for view in waiting]
+            due = [entry for entry in self._entries.values() if not entry.early]
+            waiting = [entry.job.view() for entry in due if not entry.thread]
+            running, durations = len(due) - len(waiting), list(self._durations)
+        waits = [(datetime.now(UTC) - due_since(view)).total_seconds() for view in waiting]
         return QueueFigures(
             depth=len(waiting),
             running=running,
@@ -203,6 +209,10 @@ class JobQueue:
     def dispatch(self) -> None:
         """Start whatever may start now."""
         with self._lock:
+            for entry in [] if self._stopping else list(self._entries.values()):
+                view = entry.job.view() if entry.early else None
+                if view and not (view.scheduled or view.finished):
+                    self._fall_due(entry)
             entries = [] if self._stopping else sorted(self._entries.values(), key=self._precedence)
             most = self._settings().rebuild.max_concurrent
             for entry, wait in decide(entries, most, self._shards.why_no_room):
@@ -228,15 +238,35 @@ class JobQueue:
 
     def _add(self, view: JobView, task: AnyTask) -> Job:
         job = Job(view, on_hold=lambda: self._held(job))
-        self._entries[job.id] = QueueEntry(job, task, is_operators(view))
-        task.queued(job)
+        early = waits_for_its_time(view)
+        self._entries[job.id] = QueueEntry(job, task, is_operators(view), early=early)
+        if not early:
+            task.queued(job)
         return job
+
+    def _fall_due(self, entry: QueueEntry) -> None:
+        """Its task is made again, since shards and free disk may have changed while it waited."""
+        job, view = entry.job, entry.job.view()
+        try:
+            entry.task = self._task_for(stored_request(view))
+        except DeskError as error:
+            self._end(entry, failure(error))
+            return
+        entry.early = False
+        entry.task.queued(job)
+        job.explain(None)
+        if newly_missed(view):
+            log.warning("The %s %s has not started. %s", view.type, view.id, MISSED)
+            job.set_paused(True)
+            job.update(cause=MISSED)
+            self._history.save(job.view())
 
     def _merge(self, view: JobView, task: AnyTask) -> Job | None:
         for entry in self._entries.values():
             job, other = entry.job, entry.task
             waiting = not (entry.thread or job.paused or entry.not_before)
             same = type(other) is type(task) and task.shards and other.shards == task.shards
+            same = same and other.request.starts == task.request.starts
             if waiting and same and other.merge(task):
                 options = options_of(other) | {
                     k: v for k, v in view.options.items() if k == "qpsLimit"
@@ -298,7 +328,8 @@ class JobQueue:
 
     def _end(self, entry: QueueEntry, outcome: Outcome) -> None:
         job = entry.job
-        entry.task.ended(job.view().model_copy(update=outcome))
+        if not entry.early:
+            entry.task.ended(job.view().model_copy(update=outcome))
         job.finish(**outcome)
         self._scanned_by_ended += job.scanned
         del self._entries[job.id]

@@ -66,7 +66,7 @@ class Upkeep:
     def _order(self, shard: Shard) -> None:
         settings, generation = self._settings(), shard.usable()
         if reason := shard.rebuild_to_order(auto=settings.rebuild.auto):
-            self._submit(shard, "rebuild", reason.text)
+            self._order_rebuild(shard, reason.text)
         if generation is None:
             return
         # Once for each rename: an operator who cancels the scan is not overruled.
@@ -80,11 +80,23 @@ class Upkeep:
         last = max(
             shard.manifest.reconciled, generation.state.created, self._reconciled.get(shard, 0)
         )
-        if every and time.time() - last >= every and not self._queue.jobs_of(shard):
+        due = every and time.time() - last >= every
+        if due and all(job.scheduled for job in self._queue.jobs_of(shard)):
             self._submit(
                 shard, "verify", f"It is reconciled every {wording.duration(every)}.", repair=True
             )
             self._reconciled[shard] = time.time()
+
+    def _order_rebuild(self, shard: Shard, cause: str) -> None:
+        """A staged edit is one job over all of its databases, so that one swap decides it."""
+        if not shard.manifest.staged:
+            self._submit(shard, "rebuild", cause)
+            return
+        auto = self._settings().rebuild.auto
+        named = self._shards.named(shard.definition.name)
+        together = all(each.manifest.staged and each.rebuild_to_order(auto=auto) for each in named)
+        where = {"database": None} if together else {}
+        self._submit(shard, "rebuild", f"{cause} It serves only after you swap it in.", **where)
 
     def _submit(self, shard: Shard, job_type: str, cause: str, **options: Any) -> None:
         if job_type in self._crowded or not self._queue.has_room_for(job_type):

@@ -1,9 +1,11 @@
 """How a held generation differs from the serving one."""
 
 from collections import Counter
+from difflib import unified_diff
 from itertools import islice
 from typing import Literal
 
+from engine.config.editing import to_yaml
 from engine.contract.results import ChangedDocument, Comparison
 from engine.contract.searches import SearchComparison
 from engine.jobs.job import Job
@@ -24,9 +26,15 @@ class GenerationDiff:
     def __init__(self) -> None:
         self._counts = Counter(added=0, removed=0, changed=0, same=0)
         self._examples: list[ChangedDocument] = []
+        self._template_diff: str | None = None
 
     def result(self, searches: SearchComparison) -> Comparison:
-        return Comparison(**self._counts, examples=self._examples, searches=searches)
+        return Comparison(
+            **self._counts,
+            examples=self._examples,
+            searches=searches,
+            template_diff=self._template_diff,
+        )
 
     def add(self, job: Job, old: Generation | None, new: Generation) -> None:
         """Compare two generations.
@@ -36,6 +44,7 @@ class GenerationDiff:
         if old is None:
             self._counts["added"] += new.state.documents
             return
+        self._template_diff = self._template_diff or _template_diff(old, new)
         start, stop = ENTRIES, successor(ENTRIES)
         while True:
             job.checkpoint()
@@ -81,3 +90,10 @@ class GenerationDiff:
                     held=shown[1],
                 )
             )
+
+
+def _template_diff(*generations: Generation) -> str | None:
+    old, new = (
+        to_yaml([each.definition.template.as_written()]).splitlines() for each in generations
+    )
+    return "\n".join(unified_diff(old, new, "serving", "held", n=len(old), lineterm="")) or None

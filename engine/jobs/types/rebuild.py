@@ -94,6 +94,10 @@ class Rebuild(Task[RebuildRequest]):
             if swapped_before and (serving := shard.usable()):
                 totals.update(scanned=serving.state.scanned)
                 continue
+            if job.view().cause and job.view().attempt > 1 and _needs_no_build(shard):
+                if shard.candidate:
+                    shard.retire(shard.candidate, "Its edit was undone.")
+                continue
             built = self._builder.build(self._readers(job), shard, self._require_room)
             state = built.generation.state
             totals.update(
@@ -153,6 +157,11 @@ class Rebuild(Task[RebuildRequest]):
         job.checkpoint()
         built.require_wanted()
         built.shard.swap(built.generation, job.id, self._settings().rebuild.keep_previous)
+
+
+def _needs_no_build(shard: Shard) -> bool:
+    """Whether the reason for which the engine ordered a build has passed, as when it is undone."""
+    return shard.usable() is not None and shard.pending_rebuild is None
 
 
 def _why_empty(shard: Shard) -> str | None:

@@ -41,6 +41,7 @@ class Query(ABC, Generic[S]):
     stop: bytes = b"\xff"
     # It reads so few rows that handing it to a thread would take longer than answering it.
     brief: bool = False
+    unordered: bool = False  # its refs come in an order that each build makes for itself
     notes: Sequence[str] = ()  # each says how the request may not mean what it says
 
     # The router reads these from MongoDB for the answer's refs, as far as the token may see them.

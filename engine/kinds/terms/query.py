@@ -22,6 +22,8 @@ _LOOKUP_COST = 150  # asking after one document takes about as long as reading t
 class TermsQuery(WordsQuery[TermsStore]):
     """Starts from the rarest word, and holds only a bounded part of its postings at a time."""
 
+    unordered = True
+
     def __init__(self, body: Body, definitions: Sequence[Definition]) -> None:
         super().__init__(body, definitions)
         # Without positions, a run is looked for by its pairs of characters.

@@ -91,6 +91,7 @@ def test_ordinary_requests(db, engine):
     ok("PATCH", "/v1/jobs/{id}", {"qpsLimit": 0}, id=held)
     engine.wait(held, "held")
     ok("GET", "/v1/jobs/{id}", id=held)
+    ok("POST", "/v1/jobs/{id}/compare", {"searches": [{"query": "w1"}], "documents": True}, id=held)
     ok("POST", "/v1/jobs/{id}/swap", id=held)
     ok("POST", "/v1/jobs/{id}/cancel", id=engine.slow_rebuild("text"))
     for kind in ("replay", "persist", "verify", "rollback", "retry", "cleanup"):
@@ -103,6 +104,7 @@ def test_ordinary_requests(db, engine):
     ok("POST", "/v1/linger")
     ok("POST", "/v1/trace", where | {"collection": "c", "id": 1})
     ok("GET", "/v1/fields", query=where | {"collection": "c"})
+    ok("GET", "/v1/source/indexes", query=where)
     for name in NAMES:
         ok("GET", "/v1/indexes/{name}", name=name)
     for operation in api.operations():

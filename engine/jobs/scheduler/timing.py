@@ -1,0 +1,22 @@
+"""When a job with `notBefore` falls due, and when its time has been missed."""
+
+from datetime import UTC, datetime, timedelta
+
+from engine.contract.jobs import JobView
+
+# A job for the night must not begin in the morning's traffic, when its machine wakes.
+_MISSED_AFTER = timedelta(hours=1)
+MISSED = "The engine was not running at its time, so it was paused instead of starting late."
+
+
+def due_since(view: JobView) -> datetime:
+    return max(view.created_at, view.not_before or view.created_at)
+
+
+def waits_for_its_time(view: JobView) -> bool:
+    """Whether it was asked for ahead of its time, and has not begun."""
+    return due_since(view) > view.created_at and not view.started_at
+
+
+def newly_missed(view: JobView) -> bool:
+    return view.cause != MISSED and datetime.now(UTC) - due_since(view) > _MISSED_AFTER
