@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from console.api.connection import Remote
-from console.cli import demo, inspection, jobs, search, status, steering, workspace
+from console.cli import demo, inspection, jobs, search, server_indexes, status, steering, workspace
 from console.cli.context import FAILED, WRONG_USAGE, Json, Options, options_of
 from console.cli.display import why_no_window
 from console.cli.output import print_error
@@ -32,6 +32,7 @@ for _command in (
     steering.jobs,
     inspection.trace,
     inspection.dead_letters,
+    server_indexes.mongodb_indexes,
     jobs.rebuild,
     jobs.replay,
     jobs.cleanup,

@@ -1,0 +1,49 @@
+"""The command that lists MongoDB's own indexes."""
+
+import typer
+
+from console.api.connection import Connection
+from console.cli.context import Database, Json, options_of, with_engine
+from console.cli.output import plain, print_json, print_table, say
+from console.cli.search import prepared
+from console.text import server_index_text as text
+from console.text import units
+from engine.contract.server_indexes import ServerIndexList
+
+_STYLES = {"good": "green", "busy": "blue", "warn": "yellow"}
+
+
+def mongodb_indexes(context: typer.Context, database: Database = None, json: Json = False) -> None:
+    """List MongoDB's own indexes, and say which are unused or covered by another."""
+    options = options_of(context)
+
+    async def work(connection: Connection) -> ServerIndexList:
+        chosen = database or await prepared(connection, None, None)
+        return await connection.client.server_indexes(chosen)
+
+    found = with_engine(options, work)
+    if options.json:
+        print_json(found.to_wire())
+        return
+    if found.indexes:
+        _print_indexes(found)
+    say(f"{found.database}: {text.summary(found)}")
+    for note in text.notes(found):
+        say(plain(note, "yellow"))
+    for index in found.indexes:
+        if text.may_go(index) or index.hidden or index.building:
+            say()
+            title = plain(f"{index.name} on {index.collection}: ", "bold")
+            say(title, text.explanation(index, found))
+            if text.can_hide(index):
+                say("  ", text.command(found.database, index, hide=not index.hidden))
+
+
+def _print_indexes(found: ServerIndexList) -> None:
+    rows = []
+    for index in found.indexes:
+        tone, word = text.finding(index)
+        figures = [units.size(index.bytes), units.count(index.uses), units.moment(index.since)]
+        state = plain(word, _STYLES.get(tone, ""))
+        rows.append([index.collection, index.name, text.keys(index), *figures, state])
+    print_table(["Collection", "Index", "Keys", ">Size", ">Uses", "Since", "Status"], rows)

@@ -1,0 +1,1 @@
+"""The MongoDB page: the server's own indexes, and what IndexDesk costs it."""
