@@ -2,24 +2,26 @@
 
 import os
 import ssl
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 from urllib.parse import quote, urlencode
 
 import aiohttp
 from pydantic import BaseModel, ValidationError
 
+from console.text.plain_words import plainly
 from engine.common import extjson
 from engine.common.errors import DeskError, Unavailable
 from engine.common.wording import this_user
 from engine.contract.base import Answer, Failure, request_of
 from engine.contract.inspection import DeadLetterList, EventPage, EventsRequest, Trace, TraceRequest
 from engine.contract.jobs import Action, ActionList, JobList, JobPatch, JobRequest, JobView, Preview
+from engine.contract.lifetime import Lifetime, LingerRequest, Until
 from engine.contract.searches import CompareRequest, SearchComparison
 from engine.contract.server_indexes import ServerIndexList
 from engine.contract.status import (
     History,
     IndexDetail,
-    Lingering,
     Log,
     LogLine,
     Status,
@@ -89,6 +91,12 @@ class EngineClient:
         if response.status != 200:
             raise _error_in(await response.read(), response.status)
         self._attachment = response
+
+    async def detached(self) -> None:
+        """Wait until the engine lets go of this client, which it does as it stops."""
+        if self._attachment:
+            with suppress(aiohttp.ClientError):
+                await self._attachment.content.read()
 
     async def close(self) -> None:
         if self._attachment:
@@ -192,9 +200,13 @@ class EngineClient:
             EditableSettings, "PATCH" if patch else "GET", "/v1/settings", patch
         )
 
-    async def linger(self) -> None:
-        """Let an embedded engine outlive its clients until its jobs are done."""
-        await self._typed(Lingering, "POST", "/v1/linger")
+    async def lifetime(self) -> Lifetime:
+        return await self._typed(Lifetime, "GET", "/v1/linger", timeout=10)
+
+    async def linger(self, until: Until = "idle") -> Lifetime:
+        """Say how long an embedded engine outlives its clients."""
+        request = request_of(LingerRequest, until=until)
+        return await self._typed(Lifetime, "POST", "/v1/linger", request, timeout=10)
 
     async def restart(self) -> None:
         await self._typed(Stopping, "POST", "/v1/restart")
@@ -244,7 +256,7 @@ class EngineClient:
         if isinstance(error, aiohttp.ClientConnectorError):
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             hint = "Check the address, and that the engine is running."
-            return EngineGone(f"{engine} cannot be reached ({cause}).", hint)
+            return EngineGone(plainly(f"{engine} cannot be reached ({cause})."), hint)
         if self._attachment is None:
             hint = "Check that this is the port of api.listen. With TLS it starts with https://."
             return EngineGone(f"{self.url} does not answer as an engine.", hint)

@@ -3,7 +3,10 @@
 import asyncio
 import re
 import ssl
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -13,12 +16,13 @@ from pydantic import ValidationError
 from console.api import processes
 from console.api.client import EngineClient, EngineGone
 from console.workspaces import secrets
-from engine.common.errors import BadRequest, DeskError
+from engine.common.errors import BadRequest, DeskError, TimedOut
 from engine.config.settings import is_loopback
 from engine.config.workspace import Workspace
 from engine.contract.base import Endpoint
 
 _PATIENCE = 30.0
+_SERVICE_RESTARTS_WITHIN = 20.0
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,30 @@ class Connection:
             if await processes.ended(self.child, 0.02):
                 return
 
+    async def release(self) -> bool:
+        """Leave an embedded engine, even one that was kept running, and wait for it to end.
+
+        Gives False if another client still uses it. It then ends with the last of them.
+        """
+        assert self.workspace is not None
+        try:
+            alone = (await self.client.linger("unused")).clients == 1
+        finally:
+            await self.close()
+        if alone and not await _until(partial(_is_free, self.workspace), _PATIENCE):
+            raise TimedOut("The engine has not stopped yet.", "See data/engine.log.")
+        return alone
+
+    async def await_restart(self) -> None:
+        """Wait for the engine to stop. One that is not ours gets time to be started again."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_PATIENCE):
+                await self.client.detached()
+        if self.workspace and not self.embedded:
+            file = self.workspace.endpoint_file
+            await _until(lambda: not file.exists(), 1)
+            await _until(file.exists, _SERVICE_RESTARTS_WITHIN)
+
 
 async def connect(where: Workspace | Remote, *, watching: bool = False) -> Connection:
     """Attach to the workspace's engine, or start one.
@@ -61,7 +89,7 @@ async def connect(where: Workspace | Remote, *, watching: bool = False) -> Conne
     workspace.require()
     deadline = asyncio.get_running_loop().time() + _PATIENCE
     while True:
-        if connection := await _attach(workspace):
+        if connection := await attach(workspace):
             return connection
         if watching and workspace.served_file.exists():
             raise EngineGone(
@@ -73,7 +101,7 @@ async def connect(where: Workspace | Remote, *, watching: bool = False) -> Conne
         child = processes.spawn(*command, environment=passwords)
         try:
             await processes.first_report(child, "The engine")
-            if connection := await _attach(workspace):
+            if connection := await attach(workspace):
                 connection.child = child
                 return connection
             raise EngineGone("The engine stopped as soon as it started.", "See data/engine.log.")
@@ -86,7 +114,8 @@ async def connect(where: Workspace | Remote, *, watching: bool = False) -> Conne
                 raise
 
 
-async def _attach(workspace: Workspace) -> Connection | None:
+async def attach(workspace: Workspace) -> Connection | None:
+    """Attach to the workspace's engine, if one is running."""
     try:
         endpoint = Endpoint.model_validate_json(workspace.endpoint_file.read_bytes())
     except (OSError, ValidationError):
@@ -97,6 +126,26 @@ async def _attach(workspace: Workspace) -> Connection | None:
     except DeskError:
         return None  # the file outlived its engine
     return Connection(client, workspace, endpoint.embedded)
+
+
+async def _until(check: Callable[[], bool], seconds: float) -> bool:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            while not check():
+                await asyncio.sleep(0.05)
+            return True
+    return False
+
+
+def _is_free(workspace: Workspace) -> bool:
+    """Whether the engine has closed its stores, so that another may start."""
+    from filelock import FileLock, Timeout  # slow to load, and most commands have no use for it
+
+    try:
+        with FileLock(workspace.lock_file, timeout=0):
+            return True
+    except Timeout:
+        return False
 
 
 async def _attached(client: EngineClient) -> EngineClient:
@@ -137,5 +186,6 @@ def _client_for(remote: Remote) -> EngineClient:
     try:
         trust = ssl.create_default_context(cafile=remote.ca_file) if remote.ca_file else True
     except OSError as error:
-        raise BadRequest(f"{remote.ca_file} cannot be used: {error}.", "Name a PEM file.") from None
+        cause = "it holds no certificate" if isinstance(error, ssl.SSLError) else error.strerror
+        raise BadRequest(f"{remote.ca_file} cannot be used: {cause}.", "Name a PEM file.") from None
     return EngineClient(f"{parts.scheme}://{parts.netloc}", remote.token.strip(), trust)

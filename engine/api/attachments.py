@@ -2,19 +2,26 @@
 
 A client holds one request open. However it ends, `kill -9` included, its socket closes, so no
 engine is left behind; and an engine that one command started lasts while another still uses it.
+Only an operator's word makes it stay longer.
 """
 
 import asyncio
+import logging
 from collections.abc import Callable
 
 from aiohttp import web
 
 from engine.api.wire import Call, Route
 from engine.common.errors import Unavailable
-from engine.contract.status import Lingering, Stopping
+from engine.contract.base import parse_request
+from engine.contract.lifetime import Lifetime, LingerRequest, Until
+from engine.contract.status import Stopping
+
+log = logging.getLogger(__name__)
 
 _FIRST_CLIENT_WITHIN = 30.0
 _LOOK_AGAIN = 1.0
+_ANSWER_FIRST = 0.1
 
 
 class Attachments:
@@ -23,12 +30,13 @@ class Attachments:
         self._busy = busy
         self._embedded = embedded
         self._count = 0
-        self._lingering = False
+        self._until: Until = "unused"
         self._loop = asyncio.get_running_loop()
         self._loop.call_later(_FIRST_CLIENT_WITHIN, self._stop_if_unused)
         self.routes = [
             Route("GET", "/v1/attach", self.attach, ()),
-            Route("POST", "/v1/linger", self.linger, (Lingering,), "operator"),
+            Route("GET", "/v1/linger", self.lifetime, (Lifetime,)),
+            Route("POST", "/v1/linger", self.linger, (Lifetime,), "operator", (LingerRequest,)),
             Route("POST", "/v1/restart", self.restart, (Stopping,), "change"),
         ]
 
@@ -46,20 +54,36 @@ class Attachments:
             self._stop_if_unused()
         return response
 
-    def linger(self, call: Call) -> Lingering:
-        """Stay, with or without clients, until no job is running."""
-        self._lingering = True
-        return Lingering(lingering=True)
+    async def lifetime(self, call: Call) -> Lifetime:
+        """How long an embedded engine stays once its last client has gone."""
+        return Lifetime(lingering=self._until != "unused", until=self._until, clients=self._count)
+
+    async def linger(self, call: Call) -> Lifetime:
+        """Stay, with or without clients, until no job is running.
+
+        With `until: "stopped"` an embedded engine stays for good, and `until: "unused"` takes
+        that back: it then ends with its last client.
+        """
+        kept = self._until == "stopped"
+        self._until = parse_request(LingerRequest, call.body).until or (
+            "stopped" if kept else "idle"
+        )
+        if self._embedded and kept != (self._until == "stopped"):
+            wish = "no longer keeps" if kept else "keeps"
+            log.info("%s %s the engine running in the background.", call.by, wish)
+        if self._until == "unused" or kept:
+            self._loop.call_later(_ANSWER_FIRST, self._stop_if_unused)
+        return await self.lifetime(call)
 
     def restart(self, call: Call) -> Stopping:
         """Stop. Whoever runs the engine, a window or systemd, starts it again."""
-        self._loop.call_soon_threadsafe(self._loop.call_later, 0.1, self._stop.set)
+        self._loop.call_soon_threadsafe(self._loop.call_later, _ANSWER_FIRST, self._stop.set)
         return Stopping(stopping=True)
 
     def _stop_if_unused(self) -> None:
-        if not self._embedded or self._count:
+        if not self._embedded or self._count or self._until == "stopped":
             return
-        if self._lingering and self._busy():
+        if self._until == "idle" and self._busy():
             self._loop.call_later(_LOOK_AGAIN, self._stop_if_unused)
         else:
             self._stop.set()

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import ssl
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
@@ -41,9 +42,9 @@ def _guard(tokens: Tokens) -> Middleware:
         except web.HTTPException as refusal:
             code, message, hint = _HTTP_ERRORS.get(refusal.status, ("refused", refusal.reason, ""))
             return respond(DeskError(message, hint, code=code, status=refusal.status))
-        except Exception as error:
+        except Exception:
             log.exception("%s %s failed.", request.method, request.path)
-            return respond(DeskError(f"The engine failed: {error!r}.", "See data/engine.log."))
+            return respond(DeskError("The engine failed unexpectedly.", "See data/engine.log."))
 
     return guard
 
@@ -89,8 +90,9 @@ async def listening(
             port = int(address.rpartition(":")[2])
             await web.TCPSite(runner, host_of(address), port, ssl_context=tls).start()
         except OSError as error:
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise ConfigError(
-                f"The API cannot listen on {address}: {error.strerror}.",
+                f"The API cannot listen on {address}: {cause}.",
                 "Choose another port in indexer.api.listen, or 0 for any free one.",
             ) from None
         host, port = runner.addresses[0][:2]

@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 
 def serve(workspace: Workspace, *, embedded: bool, ready: Callable[[Endpoint], None]) -> None:
-    """Run until SIGTERM or SIGINT. An embedded engine also ends when its last client has gone."""
+    """Run until SIGTERM or SIGINT. An embedded engine also ends when nobody needs it."""
     configuration = Configuration(workspace, TEMPLATE_MODELS)
     api = configuration.settings.api
     certificate = load_certificate(api.tls, workspace) if api.tls else None
@@ -78,7 +78,8 @@ def _taken(workspace: Workspace) -> Conflict:
     with suppress(OSError, ValueError):
         other = Endpoint.model_validate_json(workspace.endpoint_file.read_bytes())
         hint = f"It is process {other.pid}. " + (
-            "A window or a command started it, and it ends with the last of them."
+            "A window or a command started it, and it ends with the last of them. If it was "
+            "kept running, `indexdesk stop` ends it."
             if other.embedded
             else "Commands and the window attach to it by themselves."
         )
