@@ -1,10 +1,13 @@
 """What is wrong, where it is stuck, and what to press. The window and `status` say the same."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from console.text import units
+from console.text.plain_words import plainly
+from console.text.status_text import index_state, rebuild_of
+from engine.contract.jobs import JobView
 from engine.contract.status import IndexStatus, Status
 
 Stage = Literal["source", "buffer", "shards", "publishing"]
@@ -23,14 +26,21 @@ class Advice:
     alarming: bool = True  # an index is, or is about to be, not current
 
 
-def advise(status: Status) -> Advice:
-    """The first trouble along the pipeline, since it explains whatever comes after it."""
-    return next(troubles(status), None) or _calm(status)
+def advise(status: Status, *, overdue: bool = False) -> Advice:
+    """The first trouble along the pipeline, since it explains whatever comes after it.
+
+    With `overdue` a newer status is late, so this one cannot vouch for the present.
+    """
+    if trouble := next(troubles(status), None):
+        return trouble
+    if overdue:
+        return Advice("warn", "The engine is slow to answer, so these figures may be out of date.")
+    return _calm(status)
 
 
 def troubles(status: Status) -> Iterator[Advice]:
     for look in (_upstream, _indexes, _publishing, _notices):
-        yield from look(status)
+        yield from (replace(each, text=plainly(each.text)) for each in look(status))
 
 
 def _upstream(status: Status) -> Iterator[Advice]:
@@ -76,14 +86,28 @@ def _indexes(status: Status) -> Iterator[Advice]:
         reason = worst.reason if worst.reason_code != status.source.reason_code else ""
         stage: Stage = "source" if at_source else "shards"
         yield Advice("warn", f"{text}. {reason or ''}".strip(), stage, "Indexes", worst)
-    if building := [e for e in status.indexes if e.status == "rebuilding" and not e.serving]:
-        database, name = building[0].database, building[0].name
+    yield from _unbuilt(status)
+
+
+def _unbuilt(status: Status) -> Iterator[Advice]:
+    """Indexes that cannot answer until a build has ended. One that stands still comes first."""
+    building = []
+    for index in status.indexes:
+        if index.status != "rebuilding" or index.serving:
+            continue
+        job, name = rebuild_of(status, index), _name(status, index.database, index.name)
+        if job and job.state == "paused":
+            why = "Its build is paused until you resume it."
+        elif job and job.state == "held":
+            why = "It is built, and waits for you to swap it in."
+        elif job and job.scheduled:
+            why = f"Its build is scheduled for {units.moment(job.not_before)}."
+        else:
+            building.append(index)
+            continue
+        yield Advice("warn", f"{name} cannot be searched yet. {why}", None, "Jobs", index)
+    if building:
         reason = building[0].reason if len(building) == 1 else None
-        if any(
-            job.state == "paused" and job.index == name and job.database in (None, database)
-            for job in status.active_jobs
-        ):
-            reason = f"The build of {_name(status, database, name)} is paused until you resume it."
         text = f"{_subject(status, building, 'is', 'are')} being built. {reason or ''}".strip()
         yield Advice("busy", text, None, "Jobs", building[0])
 
@@ -111,15 +135,23 @@ def _notices(status: Status) -> Iterator[Advice]:
     if problem := status.configuration_problem:
         yield Advice("warn", f"An edit was not applied, and the indexes run as before. {problem}")
     for job in status.active_jobs:
+        work = f"The {job.type} of {_name(status, job.database, job.index)}"
+        if job.state not in ("held", "paused") or not job.index or _is_unbuilt(status, job):
+            continue
         if job.state == "held":
-            held = f"The rebuild of {_name(status, job.database, job.index)} is held."
-            yield notice(f"{held} Compare it, then swap or discard it.", "Jobs")
+            held = f"{work} is held, and waits for you to swap it in or discard it."
+            yield notice(f"{held} Until then, searches use the old index.", "Jobs")
+        else:
+            yield notice(f"{work} is paused until you resume it.", "Jobs")
     for index in status.indexes:
         if index.warning:
             text = f"{_name(status, index.database, index.name)}: {index.warning}"
             yield notice(text, "rebuild" if index.outdated else "Indexes", index)
     if dead := [each for each in status.indexes if each.dead_letters]:
-        documents = units.counted(max(each.dead_letters for each in dead), "document")
+        most = max(each.dead_letters for each in dead)
+        documents = units.counted(most, "document")
+        if any(each.dead_letters < most for each in dead):
+            documents = f"up to {documents}"
         text = f"{_subject(status, dead, 'leaves', 'leave')} out {documents}"
         yield notice(f"{text} that could not be indexed.", "dead letters", dead[0])
     if all(each.serving for each in status.indexes):
@@ -141,13 +173,28 @@ def _calm(status: Status) -> Advice:
     count = len(status.indexes)
     if not count:
         return Advice("quiet", "Connected. There are no indexes yet.", remedy="new")
+    if any(e.lag_seconds is None or e.reason_code == "unconfirmed" for e in status.indexes):
+        return Advice("busy", "Checking with MongoDB whether the indexes are current…")
     lag = max(each.lag_seconds or 0 for each in status.indexes)
     state = "current" if lag < 3 else f"within {units.duration(lag)} of MongoDB"
     text = f"The index is {state}." if count == 1 else f"All {count} indexes are {state}."
-    if rebuilding := [each for each in status.indexes if each.status == "rebuilding"]:
+    if rebuilding := [
+        each
+        for each in status.indexes
+        if each.status == "rebuilding"
+        and index_state(each, rebuild_of(status, each)) == "rebuilding"
+    ]:
         still = "being rebuilt, and keeps answering" if len(rebuilding) == 1 else "being rebuilt"
         return Advice("busy", f"{text} {_subject(status, rebuilding, 'is', 'are')} {still}.")
+    if scheduled := [job for job in status.active_jobs if job.scheduled]:
+        job = min(scheduled, key=lambda each: each.not_before or each.created_at)
+        work = f"A {job.type} of {_name(status, job.database, job.index)}"
+        text += f" {work} is scheduled for {units.moment(job.not_before)}."
     return Advice("good", text)
+
+
+def _is_unbuilt(status: Status, job: JobView) -> bool:
+    return any(not each.serving and rebuild_of(status, each) is job for each in status.indexes)
 
 
 def _subject(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from console.text.units import counted, duration, percent, size
 from engine.config.pattern import compile_pattern
+from engine.contract.jobs import JobView
 from engine.contract.status import IndexStatus, SourceStatus, Status
 
 
@@ -26,8 +27,42 @@ def index_titles(indexes: Sequence[IndexStatus]) -> list[str]:
     return [f"{index.database}.{index.name}" if several else index.name for index in indexes]
 
 
-def index_state(index: IndexStatus) -> str:
-    return "differs" if index.differences and index.status == "healthy" else index.status
+def rebuild_of(status: Status, index: IndexStatus) -> JobView | None:
+    """The index's unfinished rebuild. One that is under way comes before one that waits."""
+    own = [
+        job
+        for job in status.active_jobs
+        if (job.type, job.index) == ("rebuild", index.name)
+        and job.database in (None, index.database)
+    ]
+    return min(own, key=lambda job: (job.scheduled, job.state == "queued"), default=None)
+
+
+def index_state(index: IndexStatus, job: JobView | None = None) -> str:
+    """The index's status in a word or two. `job` is the one that it has, if any.
+
+    It tells apart what the API's four values do not.
+    """
+    if index.status in ("failed", "lagging"):
+        return index.status
+    rebuild = job if job and job.type == "rebuild" else None
+    first = index.generation is None
+    if rebuild and rebuild.scheduled:
+        if first:
+            return "not built yet"
+    elif rebuild and rebuild.state == "held":
+        return "awaits swap"
+    elif index.status == "rebuilding":
+        if rebuild and rebuild.state == "paused":
+            return "build paused" if first else "rebuild paused"
+        return "building" if first else "rebuilding"
+    if index.reason_code == "unconfirmed":
+        return "unconfirmed"
+    if index.differences:
+        return "differs"
+    if index.dead_letters:
+        return "incomplete"
+    return "warning" if index.warning else "healthy"
 
 
 def named_collections(indexes: Sequence[IndexStatus]) -> list[str]:
@@ -37,9 +72,13 @@ def named_collections(indexes: Sequence[IndexStatus]) -> list[str]:
 
 
 def queue(status: Status) -> str:
-    counts = Counter[str](job.state for job in status.active_jobs)
+    counts = Counter[str](
+        "scheduled" if job.scheduled and job.state == "queued" else job.state
+        for job in status.active_jobs
+    )
     parts = [f"{counts['running']} running", f"{counts['queued']} waiting"]
-    return " · ".join(parts + [f"{counts[s]} {s}" for s in ("paused", "held") if counts[s]])
+    resting = ("scheduled", "paused", "held")
+    return " · ".join(parts + [f"{counts[s]} {s}" for s in resting if counts[s]])
 
 
 def footprint(status: Status) -> str:

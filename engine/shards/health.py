@@ -13,7 +13,8 @@ from engine.shards.shard_set import ShardSet
 from engine.source.source import Source
 
 _PROPOSAL = "Rebuild it to bring it back."
-_EDIT_WAITS = "It answers by the earlier one until you rebuild it, or undo the edit."
+_UNCONFIRMED = Reason("unconfirmed", "MongoDB is not connected, so changes may be missing.")
+_EDIT_WAITS = "Searches use the earlier template until you rebuild the index, or undo the edit."
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,8 @@ class HealthChecker:
         elif unscanned := generation.state.unscanned:
             state = "rebuilding"
             reason = Reason("rescan", f"Reading {', '.join(sorted(unscanned))} after a rename.")
+        elif self._source.state != "connected":
+            reason = _UNCONFIRMED
         serving = lag is None or lag <= settings.lag.hard_rebuild_seconds
         if pending and not rebuilding:
             remedy = _EDIT_WAITS if shard.outdated else "Rebuild it to act on that."

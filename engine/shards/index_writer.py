@@ -11,6 +11,7 @@ from engine.common.backoff import Backoff
 from engine.common.errors import DeskError
 from engine.concurrency.worker import Worker
 from engine.kinds.base import Published
+from engine.shards.dead_letter_log import DeadLetterLog
 from engine.shards.generation import BATCH, Generation
 from engine.shards.shard import Shard
 from engine.storage.table import Damaged, StorageError
@@ -34,6 +35,7 @@ class IndexWriter:
         self._buffer = buffer
         self._shards = shards
         self._failures = 0
+        self._dead_letters = DeadLetterLog()
         self.worker = Worker(f"{kind} index writer", self._step, stuck_after=120)
         buffer.listeners.append(self.worker.wake)
 
@@ -69,6 +71,13 @@ class IndexWriter:
                     rest = min(rest, due if generation.position.number >= head.number else 0)
                 failed |= generation.write_error is not None
                 self.worker.beat()
+        left_out = {
+            generation.subject: count
+            for members in groups.values()
+            for shard, generation in members
+            if generation is shard.serving and (count := generation.state.dead_letters)
+        }
+        self._dead_letters.note(left_out, time.monotonic())
         self._failures = self._failures + 1 if failed else 0
         return min(rest, _BACKOFF.delay(self._failures)) if failed else rest
 
@@ -98,6 +107,7 @@ def _guarding(shard: Shard, generation: Generation) -> Iterator[None]:
         elif not generation.write_error:
             generation.note_write(error)
             log.error("%s cannot be written. %s", generation.label, error)
-    except Exception as error:
+    except Exception:
         log.exception("Events could not be applied to %s.", generation.label)
-        shard.retire(generation, f"Events could not be applied: {error!r}.", "failed")
+        why = "Changes could not be applied, for a cause that data/engine.log gives."
+        shard.retire(generation, why, "failed")
