@@ -9,7 +9,7 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QMenu, QWidget
 
-from console.window.dialogs import buffer, index, steering
+from console.window.dialogs import buffer, index, restart, steering
 from console.window.dialogs.base import Confirmation, job_on
 from console.window.link import EngineLink
 from console.window.tasks import TaskSlot
@@ -44,7 +44,7 @@ _SPECS = {
     "retry": _Spec("Retry dead letters…", "", index.RetryDialog, lambda each: each.dead_letters),
     "remove": _Spec("Remove…", "", index.RemoveDialog, lambda _: True),
     "cleanup": _Spec("Clean up…", "Ctrl+K", buffer.CleanupDialog, None),
-    "restart": _Spec("Restart the engine…", "", steering.RestartDialog, None),
+    "restart": _Spec("Restart the engine…", "", restart.RestartDialog, None),
 }
 
 

@@ -42,24 +42,27 @@ class AdviceBanner(Banner):
                 "This workspace needs its password, which is not stored.",
                 ("Enter it…", edit),
             )
+        elif link.restarting:
+            self.say("busy", "Restarting… Searches fail until the engine is back.")
         elif isinstance(link.problem, TokenRefused):
             self.say("bad", str(link.problem), ("Enter another…", edit))
         elif link.problem:
             self.say("bad", f"{link.problem} Trying again…", ("Try now", link.refresh))
         elif status is None:
             self.say("busy", "Starting…")
-        elif self._always or status.source.state in ("disconnected", "failed"):
-            advice = advise(status)
+        elif self._always or status.source.state != "connected":
+            advice = advise(status, overdue=link.overdue)
             label = self._label(advice)
-            self.say(
-                advice.tone, advice.text, (label, partial(self._remedy, advice)) if label else None
-            )
+            remedy = (label, partial(self._remedy, advice)) if label else None
+            self.say(advice.tone, advice.text, remedy, brief=True)
         else:
             self.hide()
 
     def _label(self, advice: Advice) -> str | None:
         if action := self._actions.by_name.get(advice.remedy or ""):
-            return action.text() if self._link.writable else None
+            first = advice.index is not None and advice.index.reason_code == "first_build"
+            text = "Build…" if first and advice.remedy == "rebuild" else action.text()
+            return text if self._link.writable else None
         if advice.remedy == "connection" and not self._link.workspace:
             return None
         return _LABELS.get(advice.remedy or "")

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QFileDialog
 
 from console.api.support_bundle import write_bundle
 from console.text import units
+from console.text.plain_words import plainly
 from console.window.actions import Actions
 from console.window.link import EngineLink
 from console.window.page import Page
@@ -31,6 +32,12 @@ _COLUMNS: list[Column[LogLine]] = [
     Column("Level", lambda line: line.level, width=110, tone=lambda line: tone_of(line.level)),
     Column("Message", lambda line: line.message),
 ]
+
+
+def _plain(line: LogLine) -> LogLine:
+    if line.level == "info":
+        return line
+    return line.model_copy(update={"message": plainly(line.message)})
 
 
 class LogPage(Page):
@@ -73,7 +80,7 @@ class LogPage(Page):
         client = self.link.client
         if client is not self._source:  # a new engine recalls the old lines, and numbers all afresh
             self._source, self._after = client, 0
-        fresh = await client.log(self._after)
+        fresh = [_plain(line) for line in await client.log(self._after)]
         if fresh or not self._after:
             earlier = self._lines if self._after else []
             self._after = fresh[-1].number if fresh else 0

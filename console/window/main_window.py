@@ -2,19 +2,24 @@
 
 import asyncio
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QSettings, Signal
-from PySide6.QtGui import QCloseEvent
+from PySide6.QtGui import QCloseEvent, QGuiApplication
 from PySide6.QtWidgets import QFileDialog, QMainWindow, QStackedWidget, QWidget
 
 from console.api.connection import Connection, Remote, connect
 from console.demo.demo import Demo
-from console.window.dialogs.steering import QuitDialog
+from console.window.dialogs.quitting import QuitDialog
+from console.window.help.about import AboutDialog
+from console.window.help.manual import ManualWindow
+from console.window.help.shortcuts import ShortcutsDialog
 from console.window.link import EngineLink
 from console.window.menus import Menus
+from console.window.quit_choice import QuitChoice
 from console.window.start.attach import AttachPage
 from console.window.start.connect import ConnectPage
 from console.window.start.recents import Place, Recents
@@ -47,6 +52,7 @@ class MainWindow(QMainWindow):
         self._switching = TaskSlot(self)
         self._leaving: asyncio.Future[None] | None = None
         self._may_close = False
+        self._settled = False  # the operator has just said what becomes of the engine
         self._stack = QStackedWidget()
         self.setCentralWidget(self._stack)
         self._ways: dict[str, Callable[[], object]] = {
@@ -55,7 +61,11 @@ class MainWindow(QMainWindow):
             "attach": lambda: self._show(AttachPage(None, self._switch_to, self._back)),
             "open": self._choose_workspace,
             "close": lambda: self._switch(lambda: None),
+            "stop": self._stop_engine,
             "quit": self.close,
+            "manual": self._open_manual,
+            "shortcuts": lambda: ShortcutsDialog(self).open(),
+            "about": lambda: AboutDialog(self, self.view.link if self.view else None).open(),
         }
         self.menus = Menus(self.menuBar(), self._ways, self._cause_trouble)
         self._back()
@@ -80,7 +90,8 @@ class MainWindow(QMainWindow):
             )
         else:
             subject.require()
-            link = EngineLink(subject.root.name, partial(connect, subject), subject)
+            on_quit = QuitChoice(self._preferences, subject)
+            link = EngineLink(subject.root.name, partial(connect, subject), subject, on_quit)
         if not isinstance(subject, Demo):
             self._recents.note(subject)
         self._preferences.setValue("resume", "no" if self._demo else "yes")
@@ -101,7 +112,9 @@ class MainWindow(QMainWindow):
             self._may_close = True
             self.close()
 
-        if not self._may_close and self._ask_about_jobs(close):
+        app = QGuiApplication.instance()
+        logging_out = isinstance(app, QGuiApplication) and app.isSavingSession()
+        if not (self._may_close or logging_out) and self._ask_about_engine("Quit", close):
             event.ignore()
         else:
             self.closed.emit()
@@ -123,7 +136,7 @@ class MainWindow(QMainWindow):
 
     def _edit_connection(self) -> None:
         if self.view and (workspace := self.view.link.workspace):
-            self._show(ConnectPage(workspace, partial(self._switch_to, ask=False), self._back))
+            self._show(ConnectPage(workspace, self._reconnect, self._back))
         elif self._remote:
             self._show(AttachPage(self._remote, self._switch_to, self._back))
 
@@ -142,10 +155,21 @@ class MainWindow(QMainWindow):
 
         TaskSlot(self).start(attach(place)) if isinstance(place, Remote) else self._switch_to(place)
 
-    def _switch_to(self, place: Place, *, ask: bool = True) -> None:
-        self._switch(lambda: place, ask=ask)
+    def _reconnect(self, place: Place) -> None:
+        """A new connection takes a new engine, which is kept running if the old one was."""
 
-    def _switch(self, make: Callable[[], Place | Demo | None], *, ask: bool = True) -> None:
+        async def reopen(kept: bool) -> None:
+            await self._leave(release=True)
+            self.open(place)
+            if self.view:
+                self.view.link.kept = kept
+
+        self._switching.attempt(reopen(bool(self.view and self.view.link.kept)), self._cannot_open)
+
+    def _switch_to(self, place: Place) -> None:
+        self._switch(lambda: place)
+
+    def _switch(self, make: Callable[[], Place | Demo | None], *, stopping: bool = False) -> None:
         async def switch() -> None:
             subject = make()
             if isinstance(subject, Workspace):
@@ -157,33 +181,53 @@ class MainWindow(QMainWindow):
         def start() -> None:
             self._switching.attempt(switch(), self._cannot_open)
 
-        if not (ask and self._ask_about_jobs(start)):
+        if not self._ask_about_engine("Close the workspace", start, stopping=stopping):
             start()
 
+    def _stop_engine(self) -> None:
+        self._switch(lambda: None, stopping=True)
+
+    def _open_manual(self) -> None:
+        manual = self.findChild(ManualWindow) or ManualWindow(self)
+        manual.show()
+        manual.raise_()
+        manual.activateWindow()
+
     def _cannot_open(self, error: DeskError) -> None:
+        self._settled = False
         self._back()
         if isinstance(page := self.page, Welcome):
             page.error.say_error(error)
         elif self.view:
             self.view.say("bad", str(error))
 
-    def _ask_about_jobs(self, leave: Callable[[], object]) -> bool:
-        """Ask what to do with running jobs, and then call `leave`.
+    def _ask_about_engine(
+        self, verb: str, leave: Callable[[], object], *, stopping: bool = False
+    ) -> bool:
+        """Ask what becomes of the window's own engine, and then call `leave`.
 
-        Gives False if there are none.
+        Gives False if there is none, or if the choice is remembered.
         """
-        link = self.view.link if self.view and not self._demo else None
-        if not (link and link.live and link.embedded and link.running):
+
+        def settled() -> None:
+            self._settled = True
+            leave()
+
+        link = self.view.link if self.view else None
+        if not (link and (stopping or link.must_ask) and link.own):
             return False
-        QuitDialog(self, link, leave).open()
+        if not any(each.isVisible() for each in self.findChildren(QuitDialog)):
+            QuitDialog(self, link, verb, settled, stopping=stopping).open()
         return True
 
-    async def _leave(self) -> None:
+    async def _leave(self, *, release: bool = False) -> None:
         """Let go of the engine, and take the demo down. Once begun, it is seen through."""
         if self.view:
             view, demo, self.view, self._demo = self.view, self._demo, None, None
             view.setEnabled(False)
-            self._leaving = asyncio.ensure_future(_close(view, demo, shown=view is self.page))
+            settled, self._settled = self._settled or release, False
+            closing = _close(view, demo, shown=view is self.page, settled=settled, release=release)
+            self._leaving = asyncio.ensure_future(closing)
         if self._leaving:
             await asyncio.shield(self._leaving)
 
@@ -197,8 +241,14 @@ class MainWindow(QMainWindow):
             )
 
 
-async def _close(view: WorkspaceView, demo: Demo | None, *, shown: bool) -> None:
-    await view.link.close()
+async def _close(
+    view: WorkspaceView, demo: Demo | None, *, shown: bool, settled: bool, release: bool
+) -> None:
+    if not settled:
+        with suppress(DeskError, TimeoutError):
+            async with asyncio.timeout(3):
+                await view.link.do_as_remembered()
+    await view.link.close(release=release)
     if demo:
         await demo.close()
     if not shown:

@@ -16,7 +16,13 @@ _FILE = {
     "open": ("&Open a workspace…", "Ctrl+O"),
     "demo": ("Try the &demo", ""),
     "close": ("C&lose the workspace", "Ctrl+W"),
+    "stop": ("&Stop the engine…", ""),
     "quit": ("&Quit", "Ctrl+Q"),
+}
+_HELP = {
+    "manual": ("&Manual", "F1"),
+    "shortcuts": ("&Keyboard shortcuts", "Ctrl+/"),
+    "about": ("&About IndexDesk", ""),
 }
 
 
@@ -28,11 +34,13 @@ class Menus:
         cause: Callable[[str], object],
     ) -> None:
         self.ways = ways
+        self.by_name: dict[str, QAction] = {}
         file = bar.addMenu("&File")
         for name, (text, keys) in _FILE.items():
             if name == "close":
                 file.addSeparator()
-            _add(file, text, ways[name], keys)
+            self.by_name[name] = _add(file, text, ways[name], keys)
+        file.aboutToShow.connect(self._offer_stop)
         self._view, self._index = bar.addMenu("&View"), bar.addMenu("&Index")
         self._desk: WorkspaceView | None = None
         self._pages = [
@@ -52,6 +60,9 @@ class Menus:
         self.troubles = {
             name: _add(self.demo, text, partial(cause, name)) for name, text in TROUBLES.items()
         }
+        help_ = bar.addMenu("&Help")
+        for name, (text, keys) in _HELP.items():
+            self.by_name[name] = _add(help_, text, ways[name], keys)
 
     def show_for(self, view: WorkspaceView | None, *, demo: bool) -> None:
         self._desk = view
@@ -64,6 +75,9 @@ class Menus:
         for action in self._pages:
             action.setEnabled(view is not None)
         self.demo.menuAction().setVisible(demo)
+
+    def _offer_stop(self) -> None:
+        self.by_name["stop"].setEnabled(self._desk is not None and self._desk.link.own)
 
     def _go_to(self, title: str, subject: object = None) -> None:
         if self._desk:

@@ -1,4 +1,4 @@
-"""Tells the desktop when a job has finished or failed."""
+"""Tells the desktop when a job has finished, has failed or waits for its swap."""
 
 import html
 import shutil
@@ -11,11 +11,13 @@ from console.window.link import EngineLink
 from console.window.theme import theme
 from engine.contract.jobs import ENGINE
 
+_NEWS = {"held": "is ready to swap", "differs": "found differences"}
+
 
 class Notifier(QObject):
-    """Notifies when a job ends.
+    """Notifies when a job ends or is held.
 
-    Of the engine's own jobs, only a failure or a difference found is news.
+    Of the engine's own jobs, a plain success is no news.
     """
 
     noticed = Signal(str, str)
@@ -34,10 +36,12 @@ class Notifier(QObject):
             return
         jobs = [job for job in self._link.jobs if job.state in ("succeeded", "failed", "held")]
         told, self._told = self._told, {(job.id, job.state) for job in jobs}
+        # After a restart a held job catches up, and is then held again.
+        self._told |= (told or set()) & {(job.id, "held") for job in self._link.jobs}
         for job in jobs:
-            news = job.by != ENGINE or job.state == "failed" or job.drift
+            news = job.by != ENGINE or job.state != "succeeded" or job.drift
             if news and told is not None and (job.id, job.state) not in told:
-                state = "is held" if job.state == "held" else job.state
+                state = _NEWS.get("differs" if job.drift else job.state, job.state)
                 self.noticed.emit(f"{job_text.job_title(job)} {state}", job_text.job_outcome(job))
 
     def _show(self, title: str, text: str) -> None:

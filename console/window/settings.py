@@ -6,6 +6,7 @@ from console.api.client import Body
 from console.window.actions import Actions
 from console.window.link import EngineLink
 from console.window.page import Page
+from console.window.quit_choice import WISHES
 from console.window.tasks import TaskSlot
 from console.window.theme import GAP, MODES, PAD, WIDE, theme
 from console.window.widgets.banner import Banner
@@ -25,6 +26,7 @@ from engine.common.errors import DeskError, Detail
 from engine.contract.workspace import EditableSettings
 
 _Field = tuple[str, str, Control, str]  # the dotted key, a caption, the control and a hint
+_SAVED = "Saved."
 
 
 def _sections() -> dict[str, list[_Field]]:
@@ -60,14 +62,24 @@ def _sections() -> dict[str, list[_Field]]:
             ),
         ],
         "Lag": [
-            ("lag.softWarnSeconds", "Lagging after", Number("s", 1), ""),
+            (
+                "lag.softWarnSeconds",
+                "Lagging after",
+                Number("s", 1),
+                "How far an index may be behind MongoDB.",
+            ),
             (
                 "lag.hardRebuildSeconds",
                 "Stop answering after",
                 Number("s", 1),
-                "It is then rebuilt only if that beats catching up.",
+                "The index is then rebuilt only if that is faster than catching up.",
             ),
-            ("lag.headroomWarnSeconds", "Oplog warning below", Number("s"), ""),
+            (
+                "lag.headroomWarnSeconds",
+                "Oplog warning below",
+                Number("s"),
+                "How long the engine could be off without a rebuild.",
+            ),
         ],
         "Rebuilds": [
             ("rebuild.qpsLimit", "Read at most", Number("documents/s", zero="No limit"), ""),
@@ -80,10 +92,20 @@ def _sections() -> dict[str, list[_Field]]:
                 "",
             ),
             ("rebuild.minFreeDisk", "Keep free on disk", Text(placeholder="Up to 128 MiB"), ""),
-            ("rebuild.auto", "", Switch("Rebuild after a gap without asking"), ""),
+            (
+                "rebuild.auto",
+                "",
+                Switch("Rebuild without asking"),
+                "When changes were missed, as after an outage that the oplog did not cover.",
+            ),
         ],
         "Buffer": [
-            ("buffer.maxSize", "Size cap", Text(placeholder="5GiB"), ""),
+            (
+                "buffer.maxSize",
+                "Size cap",
+                Text(placeholder="5GiB"),
+                "For the changes that are kept on this disk.",
+            ),
             ("cleaner.retention", "Keep events for", Text(placeholder="4h"), ""),
         ],
         "Maintenance": [
@@ -113,6 +135,10 @@ class SettingsPage(Page):
         )
         self.look = Choice("Appearance", MODES)
         self.look.changed.connect(lambda: theme().use(self.look.get()))
+        self.on_quit = Choice("On quitting", WISHES)
+        if choice := link.on_quit:
+            self.on_quit.put(choice.get())
+            self.on_quit.changed.connect(lambda: choice.put(self.on_quit.get()))
         sides = [column(gap=PAD), column(gap=PAD)]
         for at, (title, fields) in enumerate(_sections().items()):
             form = Form(156)
@@ -121,6 +147,8 @@ class SettingsPage(Page):
             form.changed.connect(self.present)
             if title == "Workspace":
                 form.add("Appearance", self.look)
+                hint = "A stop still asks while a job is running or scheduled."
+                form.reveal(form.add("On quitting", self.on_quit, hint), link.on_quit is not None)
                 form.reveal(
                     form.add("", holding(row(self.connection, STRETCH))), link.workspace is not None
                 )
@@ -155,7 +183,7 @@ class SettingsPage(Page):
                 f"The change to {', '.join(status.restart_needed)} takes a restart of the engine."
             )
             self.note.say("warn", text, (restart.text(), restart.trigger))
-        elif not edited and self.note.property("tone") != "good":
+        elif edited == (self.note.label.text() == _SAVED):  # a refusal lasts as long as its edit
             self.note.hide()
 
     async def fetch(self) -> None:
@@ -189,7 +217,7 @@ class SettingsPage(Page):
         async def save() -> None:
             patch = EditableSettings.model_validate(self._patch())
             self._put((await self.link.client.settings(patch)).to_wire())
-            self.note.say("good", "Saved.")
+            self.note.say("quiet", _SAVED)
             self.link.refresh()
 
         self._saving.attempt(save(), self._refused)

@@ -49,9 +49,8 @@ class TaskSlot:
             except DeskError as error:
                 failed(error)
             except OSError as error:
-                failed(
-                    DeskError(f"{error.filename or 'A file'}: {error.strerror}.", "Check the path.")
-                )
+                cause = error.strerror or "it cannot be used"
+                failed(DeskError(f"{error.filename or 'A file'}: {cause}.", "Check the path."))
 
         self.start(guarded())
         assert self._task is not None

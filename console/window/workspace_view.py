@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from PySide6.QtCore import QByteArray, QSettings, Signal
+from PySide6.QtCore import QByteArray, QSettings, QTimer, Signal
 from PySide6.QtWidgets import QSplitter, QStackedWidget, QWidget
 
 from console.text.advice import Tone
@@ -21,7 +21,7 @@ from console.window.page import Page
 from console.window.query.page import QueryPage
 from console.window.settings import SettingsPage
 from console.window.sidebar import Sidebar
-from console.window.theme import PAD, WIDE
+from console.window.theme import GAP, PAD, WIDE
 from console.window.widgets.banner import Banner
 from console.window.widgets.basic import column, row
 
@@ -35,6 +35,7 @@ PAGES: dict[str, type[Page]] = {
     "Settings": SettingsPage,
 }
 _INNER: dict[str, type[Page]] = {"Editor": EditorPage}  # shown under Indexes
+_NEWS_LASTS_MS = 15_000
 
 
 class WorkspaceView(QWidget):
@@ -54,11 +55,13 @@ class WorkspaceView(QWidget):
         self.pages: dict[str, Page] = {}
         self._preferences = preferences
         self._stack = QStackedWidget()
+        self._fading = QTimer(self, singleShot=True, interval=_NEWS_LASTS_MS)
+        self._fading.timeout.connect(self.message.hide)
         for title in PAGES:
             self.sidebar.add(title, partial(self.go_to, title), at_bottom=title == "Settings")
         self.operations.wanted.connect(self.go_to)
         self.operations.said.connect(self.say)
-        body = column(self.banner, self.message, (self._stack, 1), gap=PAD, margin=(WIDE, PAD))
+        body = column(self.banner, self.message, (self._stack, 1), gap=GAP, margin=(WIDE, PAD))
         self.setLayout(row(self.sidebar, (column(self.header, (body, 1), gap=0), 1), gap=0))
         self.go_to("Overview")
 
@@ -81,7 +84,11 @@ class WorkspaceView(QWidget):
         self.pages[title].reveal(subject)
 
     def say(self, tone: Tone, text: str) -> None:
-        self.message.say(tone, text, ("Dismiss", self.message.hide))
+        """A trouble stays until it is dismissed. Other news gives its room back by itself."""
+        if tone == "good" and self.header.tone != "good":
+            tone = "quiet"
+        self.message.say(tone, text, ("Dismiss", self.message.hide), brief=True)
+        self._fading.stop() if tone in ("warn", "bad") else self._fading.start()
 
     def _remember(self, splitter: QSplitter) -> None:
         key, preferences = f"splitters/{splitter.objectName()}", self._preferences

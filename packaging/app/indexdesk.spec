@@ -33,7 +33,8 @@ analysis = Analysis(
         (str(file), str(file.parent.relative_to(ROOT)))
         for pattern in ("*.svg", "*.qss", "*.yaml")
         for file in (ROOT / "resources").rglob(pattern)
-    ],
+    ]
+    + [(str(ROOT / "docs"), "resources/manual")],
     hiddenimports=["engine.hot_path__mypyc", "librt.strings", "librt.vecs"],  # of compiled modules
     excludes=UNUSED_MODULES,
 )

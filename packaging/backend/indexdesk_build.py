@@ -56,6 +56,7 @@ def build_wheel(
         pure = Path(temporary, build_meta.build_wheel(temporary, config_settings))
         _wheel("unpack", "--dest", temporary, pure)
         root = next(each for each in Path(temporary).iterdir() if each.is_dir())
+        shutil.copytree("docs", root / "resources" / "manual")  # for the window's Help menu
         if compile_in_place(root):
             python = f"cp{sysconfig.get_config_var('py_version_nodot')}"
             platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
@@ -70,12 +71,13 @@ def build_wheel(
 
 
 def build_sdist(sdist_directory: str, config_settings: Any = None) -> str:
-    """Adds this file, which setuptools does not know of."""
+    """Adds this file and the manual, which setuptools does not know of."""
     with tempfile.TemporaryDirectory() as temporary:
         name = str(build_meta.build_sdist(temporary, config_settings)).removesuffix(".tar.gz")
         shutil.unpack_archive(Path(temporary, f"{name}.tar.gz"), temporary)
         (folder := Path(temporary, name, "packaging", "backend")).mkdir(parents=True)
         shutil.copy(__file__, folder)
+        shutil.copytree("docs", Path(temporary, name, "docs"))
         shutil.make_archive(str(Path(sdist_directory, name)), "gztar", temporary, name)
     return f"{name}.tar.gz"
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import qasync
 from PySide6.QtCore import QEventLoop, QPoint, Qt, QTimer
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QCheckBox, QDialog, QScrollArea
+from PySide6.QtWidgets import QApplication, QCheckBox, QDialog, QRadioButton, QScrollArea
 
 from console.window.workspace_view import PAGES
 from engine.config.workspace import Workspace
@@ -114,7 +114,11 @@ class Operator:
         if self.keyboard:
             self.press(Key.Key_Space)
         else:
-            at = QPoint(8, widget.height() // 2) if isinstance(widget, QCheckBox) else at
+            at = (
+                QPoint(8, widget.height() // 2)
+                if isinstance(widget, QCheckBox | QRadioButton)
+                else at
+            )
             QTest.mouseClick(widget, Qt.MouseButton.LeftButton, pos=at or QPoint())
             self.pause(0)
 

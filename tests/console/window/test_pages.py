@@ -182,8 +182,10 @@ def test_settings_keep_comments_and_read_only_disables_actions(db, new_engine, o
     operator.click(page.apply)
     operator.until(lambda: "takes a restart" in page.note.label.text())
     operator.confirm(operator.dialog(page.note.button))
-    link = operator.view.link
+    link, said = operator.view.link, {operator.advice}
+    link.changed.connect(lambda: said.add(operator.advice if link.problem else ""))
     operator.until(lambda: link.live and link.status.publishing)
+    assert said - {""} == {"Restarting… Searches fail until the engine is back."}
     assert (link.status.limits.retention_seconds, file.read_text()[:7]) == (7200, "# Mine.")
 
     for locked in (True, False):
@@ -200,6 +202,9 @@ def test_the_log_and_the_support_bundle(db, new_engine, operator, tmp_path):
     page = operator.go("Log")
     operator.until(
         lambda: any("Finished the verify" in text for text in cells(page.table, "Message"))
+    )
+    operator.until(
+        lambda: any("leaves out 1 document" in text for text in cells(page.table, "Message"))
     )
     operator.type(page.filter, "listening")
     operator.click(page.copy)
@@ -231,15 +236,17 @@ def test_closing_during_a_job(db, new_engine, operator):
             )
         )
         operator.window.close()
-        operator.click(choose(operator.dialog()))
+        dialog = operator.dialog()
+        operator.click(choose(dialog))
+        operator.click(dialog.confirm)
         operator.until(operator.window.isHidden)
         operator.quit()
 
-    close(lambda dialog: dialog.confirm)
+    close(lambda dialog: dialog.finish)
     pid = engine.endpoint["pid"]
     assert engine.job(job)["state"] == "running"
     operator.launch()
-    close(lambda dialog: dialog.pause)
+    close(lambda dialog: dialog.stop)
     operator.until(
         lambda: not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
     )

@@ -1,0 +1,36 @@
+"""The manual's Markdown pages, from wherever this installation has them."""
+
+import re
+from importlib.resources import files
+from pathlib import Path
+from typing import NamedTuple
+
+_FIRST = ("operating", "choosing", "configuration", "connections", "api")
+_LAST = ("architecture", "contributing")
+
+
+class Chapter(NamedTuple):
+    file: Path
+    title: str
+    text: str
+
+
+def folder() -> Path:
+    """A wheel and the packaged app carry a copy of docs/. A checkout has the original."""
+    resources = Path(str(files("resources")))
+    return packed if (packed := resources / "manual").is_dir() else resources.parent / "docs"
+
+
+def chapters() -> list[Chapter]:
+    """What an operator needs comes first, and what only a developer needs comes last."""
+
+    def place(file: Path) -> tuple[int, str]:
+        name = file.stem
+        return _FIRST.index(name) if name in _FIRST else len(_FIRST) + (name in _LAST), name
+
+    texts = {file: file.read_text("utf-8") for file in sorted(folder().glob("*.md"), key=place)}
+    return [Chapter(f, text.partition("\n")[0].lstrip("# "), text) for f, text in texts.items()]
+
+
+def anchor_of(heading: str) -> str:
+    return re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-")
