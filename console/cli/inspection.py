@@ -9,7 +9,7 @@ from console.cli.context import Database, Json, options_of, with_engine
 from console.cli.jobs import run_job
 from console.cli.output import plain, print_json, print_table, say
 from console.cli.search import prepared
-from console.text import bson_text
+from console.text import bson_text, events
 from console.text.parsing import parse_id
 from engine.common import extjson
 from engine.common.errors import BadRequest
@@ -42,7 +42,7 @@ def trace(
     shown = extjson.readable(source.document) if source.document else "hidden from this token"
     say("MongoDB: ", source.error or (shown if source.found else "not there"))
     for event in reversed(found.events[:10]):
-        say(f"Event:   {event.time.isoformat()} {event.operation}")
+        say(f"Event:   {event.time.isoformat()} {events.operation(event.operation)}")
     for shard in found.shards:
         say(plain(f"{shard.index}: {shard.verdict}. ", "bold"), shard.explanation or "")
         for entry in shard.entries[:10]:

@@ -9,10 +9,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from console.text.differences import job_examples, side_titles
 from engine.common import extjson
 from engine.common.errors import DeskError
 from engine.common.redact import redact
 from engine.contract.base import Failure
+from engine.contract.jobs import JobView
 
 STYLES = {
     "healthy": "green", "connected": "green", "succeeded": "green", "ok": "green",
@@ -21,6 +23,7 @@ STYLES = {
     "differs": "yellow", "failed": "red", "disconnected": "red",
 }  # fmt: skip
 
+_EXAMPLES = 20
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -56,6 +59,14 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str | Text]]) ->
     with console.capture() as drawn:
         console.print(table)
     print("\n".join(line.rstrip() for line in drawn.get().splitlines()))
+
+
+def print_differences(job: JobView) -> None:
+    """The first of those that a verify or a held rebuild has found, if any."""
+    if examples := job_examples(job)[:_EXAMPLES]:
+        sides = side_titles(job) if any(any(each.sides) for each in examples) else ()
+        headers = ["Difference", "Where", "Which", *sides]
+        print_table(headers, (each.cells[: len(headers)] for each in examples))
 
 
 def print_error(error: DeskError, *, as_json: bool) -> None:

@@ -14,7 +14,7 @@ from engine.common.validation import Input
 from engine.config.filter import Filter, matcher_of
 from engine.config.pattern import Pattern, compile_pattern
 from engine.config.settings import DatabaseName
-from engine.config.units import Duration
+from engine.config.units import Schedule
 from engine.values import paths
 from engine.values.matching import Matcher
 
@@ -87,7 +87,7 @@ class Template(Input):
     collection_pattern: Annotated[str, AfterValidator(_pattern)]
     database: DatabaseName | None = None
     include_deleted: bool = True
-    reconcile_every: Duration | None = None
+    reconcile_every: Schedule | None = None
     filter: Filter | None = None
     # What the read-only token may fetch, highlight or count by, with all that lies below it.
     fetchable: Annotated[tuple[FieldPath, ...], Field(max_length=64), AfterValidator(distinct)] = ()

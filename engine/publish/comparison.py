@@ -29,10 +29,17 @@ class Difference(NamedTuple):
     output: int
     id: Value
     key: RowKey | None  # None for a row that we never wrote
+    # The row on each side, if it has one. Only the first differences carry them.
+    ours: bytes | None = None
+    published: bytes | None = None
 
 
 class Comparison:
-    def __init__(self, target: Target, writer: RowWriter, publisher: Publisher, rows: Rows) -> None:
+    def __init__(
+        self, target: Target, writer: RowWriter, publisher: Publisher, rows: Rows, examples: int
+    ) -> None:
+        """The first `examples` differences come with their rows."""
+        self._examples = examples
         self._target = target
         self._writer = writer
         self._publisher = publisher
@@ -53,8 +60,8 @@ class Comparison:
                 absent = [
                     key for key in keys.values() if key and not self._rows.store.has_row(*key)
                 ]
-                foreign = [Difference(output, id_, None) for id_, key in keys.items() if not key]
-                found = foreign + self._compare(absent)
+                foreign = [id_ for id_, key in keys.items() if not key]
+                found = self._foreign(output, foreign) + self._compare(absent)
                 self._require_same_publication()
                 yield len(ids), found
 
@@ -63,12 +70,25 @@ class Comparison:
         self._rows.mark(each.key for each in differences if each.key)
         for output, name in enumerate(self._rows.names):
             foreign = [
-                Row(b"", 0, id_, None) for at, id_, key in differences if at == output and not key
+                Row(b"", 0, id_, None)
+                for at, id_, key, *_ in differences
+                if at == output and not key
             ]
             if foreign:
                 with self._publisher.exclusive:
                     self._require_same_publication()
                     self._writer.write(name, (), foreign)
+
+    def _foreign(self, output: int, ids: Sequence[Value]) -> list[Difference]:
+        listed = ids[: self._examples]
+        rows = self._fetch(self._rows.names[output], listed) if listed else {}
+        return [self._with_rows(Difference(output, id_, None), None, rows.get(id_)) for id_ in ids]
+
+    def _with_rows(self, found: Difference, ours: object, published: bytes | None) -> Difference:
+        if not self._examples:
+            return found
+        self._examples -= 1
+        return found._replace(ours=ours if isinstance(ours, bytes) else None, published=published)
 
     def _compare(self, keys: Sequence[RowKey]) -> list[Difference]:
         found = []
@@ -81,7 +101,9 @@ class Comparison:
                 published = self._fetch(self._rows.names[output], [row.id for row in portion])
                 arrays = self._rows.store.outputs[output].arrays
                 found += [
-                    Difference(output, row.id, row.key)
+                    self._with_rows(
+                        Difference(output, row.id, row.key), row.content, published.get(row.id)
+                    )
                     for row, mark in zip(portion, dirty, strict=True)
                     if not (mark and row.part in mark.versions)
                     and not _same(published.get(row.id), row, arrays)

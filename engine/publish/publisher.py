@@ -73,6 +73,8 @@ class Publisher:
         self.exclusive = ranked_lock(Rank.PUBLISHER)  # held while rows are on their way
         self._target, self._leases, self._fence, self._writer, self._throttle = destination
         self._waiting: tuple[Reason | None, float] = (None, 0.0)
+        self._generation = 0  # the number of the one that the last round wrote from
+        self._since_swap: tuple[object, int] = (None, 0)  # which swap, and the rows written
         # Whether a write may still be on its way. Marks at a start may be those of a cut-off flush.
         self._in_doubt = bool(shard.serving and shard.serving.state.dirty)
 
@@ -88,6 +90,14 @@ class Publisher:
 
     def count_written(self, rows: int) -> None:
         self.persisted += rows
+        swap, (counted, before) = (self._generation, self.shard.manifest.built_by), self._since_swap
+        self._since_swap = (swap, rows + (before if counted == swap else 0))
+
+    @property
+    def written_since_swap(self) -> int:
+        """The rows written from the serving generation since it took over, by any round."""
+        (counted, rows), serving = self._since_swap, self.shard.serving
+        return rows if serving and counted == (serving.number, self.shard.manifest.built_by) else 0
 
     def end_round(self, round_: FlushRound) -> None:
         """Take a round's outcome into the status, and log the start and the end of a failure."""
@@ -109,6 +119,7 @@ class Publisher:
 
         `publications` gives a listing of the collections that may be a few seconds old.
         """
+        self._generation = rows.generation.number
         lease = self._leases.known.get(self.label)
         # An engine that is far behind must not put old rows in the place of newer ones.
         if lease is None or (lease.lapsed and not lease.ours):

@@ -117,7 +117,10 @@ def _judge(
     generation: Generation, state: Documents | None, *, behind: bool, whole: bool
 ) -> tuple[Verdict, str]:
     if not whole:
-        return "damaged", "The index remembers it, but its rows are not there. Verify with repair."
+        return (
+            "damaged",
+            "The index lists it, but its stored entries are damaged. Verify with repair.",
+        )
     if state is None:
         return "unknown", "MongoDB does not answer, so the entries cannot be compared with it."
     ((_, fields),) = state.values()
@@ -147,7 +150,7 @@ def _summary(shards: list[TracedShard], namespace: tuple[str, str], exists: bool
         database, collection = namespace
         bare = collection.removeprefix(f"{database}.")
         hint = f" Leave out the database: '{bare}'." if bare != collection else ""
-        return f"No template's pattern matches '{collection}'.{hint}"
+        return f"No template covers the collection '{collection}'.{hint}"
     for shard in shards:
         if shard.verdict not in ("indexed", "absent"):
             return f"{shard.index}: {shard.explanation}"

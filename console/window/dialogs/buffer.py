@@ -15,7 +15,7 @@ from engine.contract.jobs import CleanupRequest, JobRequest, Preview
 from engine.contract.status import IndexStatus
 
 _A_TIME = "A time…"
-_A_KEY = "A buffer key…"
+_A_KEY = "An event's key…"
 _AGO = {"5 minutes ago": timedelta(minutes=5), "An hour ago": timedelta(hours=1)}
 
 
@@ -31,7 +31,7 @@ class PointChooser:
         self.time = form.add("Local time", QDateTimeEdit(QDateTime.currentDateTime()))
         self.time.setDisplayFormat("yyyy-MM-dd HH:mm:ss")
         self.time.dateTimeChanged.connect(form.changed)
-        self.key = form.add("Key", Text(placeholder="1767225600-0000000001-82…"))
+        self.key = form.add("Key", Text(placeholder="As the Events page shows it"))
         self.choice.changed.connect(lambda: self._show_inputs())
         self._show_inputs()
 
@@ -51,8 +51,9 @@ class PointChooser:
 class ReplayDialog(JobDialog):
     def __init__(self, owner: QWidget, link: EngineLink, index: IndexStatus, key: str = "") -> None:
         about = (
-            "Applies buffered events again, and mends any document that differs from its latest "
-            "event. MongoDB is not read, and answers never move backwards."
+            "Applies buffered change events to the index again, and mends the entries of any "
+            "document that differ from its latest event. MongoDB's documents are neither read "
+            "nor changed, and searches never see an older state."
         )
         super().__init__(owner, link, "Replay buffered events", about, "Replay")
         built = [each for each in (link.status.indexes if link.status else []) if each.generation]
@@ -68,19 +69,20 @@ class ReplayDialog(JobDialog):
         oldest = self.link.status.buffer.oldest_time if self.link.status else None
         return {
             "Events to read": units.count(preview.events),
-            "Buffer starts": units.moment(oldest),
+            "Oldest event": units.moment(oldest),
         }
 
 
 class CleanupDialog(JobDialog):
     def __init__(self, owner: QWidget, link: EngineLink, key: str = "") -> None:
         about = (
-            "Deletes events from the local buffer, so they can no longer be replayed. "
+            "Deletes change events from IndexDesk's own buffer, so they can no longer be "
+            "replayed. MongoDB is not changed. "
             "Events that an index or a job still needs are always kept."
         )
         super().__init__(owner, link, "Clean up the buffer", about, "Clean up", "danger")
         retention = units.duration(link.status.limits.retention_seconds if link.status else None)
-        presets = {"Now": "now", f"The retention ({retention} ago)": None}
+        presets = {"Now": "now", f"{retention} ago, as in Settings": None}
         self.chooser = PointChooser(self.form, "Events before", presets, key)
 
     def at_stake(self) -> str:

@@ -1,1 +1,1 @@
-"""The Events page: the buffer, what pins it, and the trace of one document."""
+"""The Events page: the buffer, who still needs it, and the trace of one document."""

@@ -1,9 +1,10 @@
 """The buffer, a page at a time, newest first."""
 
 from console.api.client import Body
-from console.text import bson_text, units
+from console.text import bson_text, events, units
 from console.text.parsing import parse_id
 from console.window.actions import Actions
+from console.window.document_menu import Document, offer_document
 from console.window.events.trace import TraceView
 from console.window.link import EngineLink
 from console.window.page import Page
@@ -24,7 +25,7 @@ from console.window.widgets.basic import (
 from console.window.widgets.forms import Pane
 from console.window.widgets.inputs import Choice, Switch, Text
 from console.window.widgets.rows import Column
-from console.window.widgets.table import Table
+from console.window.widgets.table import Table, copy
 from engine.common import extjson
 from engine.common.errors import DeskError
 from engine.config.pattern import compile_pattern
@@ -33,11 +34,21 @@ from engine.contract.inspection import EventsRequest, EventView
 from engine.contract.status import IndexStatus, PinView
 
 _PAGE = 200
-_OPERATIONS = ("insert", "update", "replace", "delete", "touch", "drop", "rename", "dropDatabase")
+_OTHER_FIELDS = "The update changed no field that an index uses."
+
+
+def _tip(event: EventView) -> str | None:
+    return _OTHER_FIELDS if event.operation == "touch" else None
+
+
+def _document(event: EventView) -> Document | None:
+    return None if event.id is None else (event.database, event.collection, event.id)
+
+
 _EVENTS: list[Column[EventView]] = [
     Column("No.", lambda event: event.number, units.count, 88, numeric=True),
     Column("Time", lambda event: event.time, units.moment, 88),
-    Column("Operation", lambda event: event.operation, width=84),
+    Column("Operation", lambda event: event.operation, events.operation, 84, tip=_tip),
     Column("Collection", lambda event: f"{event.database}.{event.collection}", width=128),
     Column("_id", lambda event: "" if event.id is None else bson_text.bare(event.id)),
 ]
@@ -55,7 +66,8 @@ class EventsPage(Page):
         self._fetched: tuple[object, object] | None = None
         self.collection = Text("Filter by collection", "Collection")
         self.operation = Choice(
-            "Filter by operation", {"Any operation": ""} | {name: name for name in _OPERATIONS}
+            "Filter by operation",
+            {"Any operation": ""} | {text: name for name, text in events.OPERATIONS.items()},
         )
         self.id = Text("Filter by _id", "_id")
         self.follow = Switch("Follow")
@@ -64,15 +76,17 @@ class EventsPage(Page):
         self.error = Banner()
         self.table = Table("Events", _EVENTS, lambda event: event.key)
         self.document = Pane("The event", "Pick an event to see its key and its fields.")
-        self.replay = Button("Replay from here…", self._replay, "replay")
-        self.clean = Button("Clean up to here…", self._clean, "cleanup")
+        self.replay = Button(
+            "Replay from here…", lambda: self._replay(self.table.current), "replay"
+        )
+        self.clean = Button("Clean up to here…", lambda: self._clean(self.table.current), "cleanup")
         self.trace_it = Button("Trace", self._trace, "trace")
         self.summary = Line(role="caption")
         self.pins = Table(
-            "What pins the buffer",
+            "Indexes and jobs that still need events",
             _PINS,
             lambda pin: pin.owner,
-            "Nothing pins the buffer: every index and job has all its events.",
+            "No index or job still needs a buffered event, so all can be cleaned up.",
         )
         self.cleanup = actions.button("cleanup")
         self.trace = TraceView(link, actions)
@@ -80,7 +94,12 @@ class EventsPage(Page):
             control.changed.connect(self._from_the_top)
         self.follow.changed.connect(lambda: self._from_the_top() if self.follow.get() else None)
         self.table.picked.connect(self._picked)
-        self.table.activated.connect(self._trace)
+        offer_document(self.table, actions, _document)
+        self.table.offer("Copy the event's key", lambda event: copy(event.key))
+        self.table.offer(
+            self.replay.text().strip(), self._replay, lambda _: self.replay.isEnabled()
+        )
+        self.table.offer(self.clean.text().strip(), self._clean, lambda _: self.clean.isEnabled())
         self._lay_out()
 
     def _lay_out(self) -> None:
@@ -101,7 +120,7 @@ class EventsPage(Page):
         )
         pins = holding(column(row(self.cleanup, STRETCH, margin=(PAD, GAP)), self.pins, gap=0))
         self.tabs = tabs(
-            "Views of the buffer", {"Buffer": buffer, "Pins": pins, "Trace": self.trace}
+            "Views of the buffer", {"Buffer": buffer, "Still needed": pins, "Trace": self.trace}
         )
         self.tabs.currentChanged.connect(self._link_changed)
         self.setLayout(column(frame(column(self.tabs))))
@@ -143,7 +162,9 @@ class EventsPage(Page):
         )
         self.table.present(
             answer.events,
-            "None among the events read so far. Older reads on." if self._next else none,
+            "None among the events read so far. Press Older to look further back."
+            if self._next
+            else none,
         )
         self._picked()
 
@@ -173,7 +194,7 @@ class EventsPage(Page):
         self.clean.setEnabled(link.writable and event is not None)
         self.replay.setEnabled(link.writable and self._index_of(event) is not None)
         self.trace_it.setEnabled(link.live and event is not None and event.id is not None)
-        fields = "No fields are buffered."
+        fields = (event and _tip(event)) or "No fields are buffered."
         if event and event.document is not None:
             fields = extjson.readable(event.document, indent=2) if event.document else fields
         elif event and event.bytes:
@@ -191,15 +212,15 @@ class EventsPage(Page):
                 return index
         return None
 
-    def _replay(self) -> None:
-        if event := self.table.current:
+    def _replay(self, event: EventView | None) -> None:
+        if event:
             self.operations.aim_at(self._index_of(event))
             self.operations.open("replay", key=event.key)
 
-    def _clean(self) -> None:
-        if event := self.table.current:
+    def _clean(self, event: EventView | None) -> None:
+        if event:
             self.operations.open("cleanup", key=event.key)
 
     def _trace(self) -> None:
-        if (event := self.table.current) and event.id is not None:
-            self.reveal((event.database, event.collection, event.id))
+        if (event := self.table.current) and (document := _document(event)):
+            self.reveal(document)

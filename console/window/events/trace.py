@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QWidget
 
-from console.text import bson_text, status_text, units
+from console.text import bson_text, events, status_text, units
 from console.text.advice import Tone
 from console.text.parsing import parse_id
 from console.text.reading import Reading, described, read, types_of
@@ -33,7 +33,7 @@ _COLUMNS: list[Column[TracedShard]] = [
         width=130,
         tone=lambda s: _TONES.get(s.verdict, "bad"),
     ),
-    Column("Why", lambda shard: shard.explanation),
+    Column("Why", lambda shard: shard.explanation or "", prose=True),
 ]
 
 
@@ -140,7 +140,9 @@ class TraceView(QWidget):
         self.letters.setVisible(bool(shard and shard.dead_letter))
         if self._found is None:
             return
-        lines = [f"{units.moment(e.time)}  {e.operation}" for e in self._found.events]
+        lines = [
+            f"{units.moment(e.time)}  {events.operation(e.operation)}" for e in self._found.events
+        ]
         parts = ["Buffered events, newest first:", *(lines or ["none"])]
         if shard and self._found.withheld:
             parts += ["", "Entries are hidden from the read-only token."]

@@ -1,15 +1,26 @@
 """The documents and rows that a verify or a held rebuild found to differ."""
 
+from dataclasses import replace
+
 from PySide6.QtWidgets import QWidget
 
-from console.text import job_text
+from console.text.differences import Example, job_examples, side_titles
 from console.window.actions import Actions
-from console.window.theme import WIDE
+from console.window.document_menu import offer_document
 from console.window.widgets.basic import column
-from console.window.widgets.table import text_table
+from console.window.widgets.rows import Column
+from console.window.widgets.table import FITTED, Table
 from engine.contract.jobs import JobView
 
-_WIDEST = 220
+_SUBJECT: list[Column[Example]] = [
+    Column("Difference", lambda each: each.difference, width=FITTED),
+    Column("Where", lambda each: each.where, width=FITTED),
+    Column("Which", lambda each: each.which, width=FITTED),
+]
+_SIDES: list[Column[Example]] = [
+    Column("Expected", lambda each: each.sides[0], prose=True),
+    Column("Found", lambda each: each.sides[1], prose=True),
+]
 
 
 class Examples(QWidget):
@@ -17,31 +28,19 @@ class Examples(QWidget):
 
     def __init__(self, actions: Actions) -> None:
         super().__init__()
-        self._actions = actions
         self._job: JobView | None = None
-        self._examples: list[job_text.Example] = []
-        self.table = text_table(
-            "Differences", {"Difference": 96, "Where": 180, "Which": 220, "Serving → held": 0}
-        )
-        self.table.activated.connect(self._trace)
+        self.table = Table("Differences", _SUBJECT + _SIDES, lambda each: each.cells)
+        offer_document(self.table, actions, lambda each: each.document)
         self.setLayout(column(self.table))
 
     def show_job(self, job: JobView | None) -> None:
-        if job != self._job or job is None:
-            self._job = job
-            self._examples = job_text.job_examples(job) if job else []
-            rows = [each.cells for each in self._examples]
-            self.table.present(rows)
-            for at in (1, 2):
-                self.table.resizeColumnToContents(at)
-                self.table.setColumnWidth(at, min(self.table.columnWidth(at) + WIDE, _WIDEST))
-            detailed = any(row[3] for row in rows)
-            self.table.setColumnHidden(3, not detailed)
-            self.table.horizontalHeader().setStretchLastSection(not detailed)
-            self.table.setVisible(bool(rows))
-
-    def _trace(self) -> None:
-        if (picked := self.table.current) is not None:
-            example = self._examples[list(self.table.rows.all).index(picked)]
-            if example.document:
-                self._actions.wanted.emit("Events", example.document)
+        if job == self._job and job is not None:
+            return
+        self._job = job
+        examples = job_examples(job) if job else []
+        titled = zip(_SIDES, side_titles(job), strict=True)
+        self.table.rows.set_columns(_SUBJECT + [replace(c, title=title) for c, title in titled])
+        self.table.present(examples)
+        for at in range(len(_SIDES)):
+            self.table.setColumnHidden(len(_SUBJECT) + at, not any(e.sides[at] for e in examples))
+        self.table.setVisible(bool(examples))

@@ -30,6 +30,7 @@ class Column(Generic[R]):
     tone: Callable[[R], Tone] | None = None
     tip: Callable[[R], str | None] | None = None
     progress: Callable[[R], float | None] | None = None
+    prose: bool = False  # cut first and at its end, as a cell of several words is anyway
 
     def text(self, item: R) -> str:
         return self.show(self.value(item))
@@ -62,6 +63,11 @@ class Rows(QAbstractTableModel, Generic[R]):
         if rows != self.all:
             self.all = rows
             self._arrange()
+
+    def set_columns(self, columns: Sequence[Column[R]]) -> None:
+        """As many as before, such as under other titles."""
+        self.columns = columns
+        self.headerDataChanged.emit(Qt.Orientation.Horizontal, 0, len(columns) - 1)
 
     def set_filter(self, text: str) -> None:
         self._filter = text.strip().casefold()

@@ -16,7 +16,7 @@ from PySide6.QtGui import (
     QResizeEvent,
     QShowEvent,
 )
-from PySide6.QtWidgets import QMenu, QTableView
+from PySide6.QtWidgets import QMenu, QStyledItemDelegate, QTableView
 
 from console.window.theme import WIDE, theme
 from console.window.widgets.basic import restyle
@@ -26,7 +26,7 @@ from console.window.widgets.widths import ColumnWidths
 
 ROW_HEIGHT = 30
 _QUOTED = 200  # pixels of a cell's text in its menu
-_FITTED = 1  # as a column's width: no more than its cells need
+FITTED = 1  # as a column's width: no more than its cells need
 _WHOLE_ROW = (
     QItemSelectionModel.SelectionFlag.ClearAndSelect | QItemSelectionModel.SelectionFlag.Rows
 )
@@ -62,10 +62,11 @@ class Table(QTableView, Generic[R]):
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
         header.setSortIndicatorShown(False)  # the model puts an arrow in the title
-        self.setItemDelegate(TextCell(self))
         for at, each in enumerate(columns):
-            if each.progress:
-                self.setItemDelegateForColumn(at, ProgressCell(self))
+            if each.progress or each.prose:
+                cell = ProgressCell if each.progress else QStyledItemDelegate
+                self.setItemDelegateForColumn(at, cell(self))
+        self.setItemDelegate(TextCell(self))
         self._widths = ColumnWidths(self, self.rows)
 
     def offer(
@@ -132,6 +133,10 @@ class Table(QTableView, Generic[R]):
         """For columns that come from data: fit them afresh, and scroll rather than cut names."""
         self._widths.scrolls = True
         self._widths.fit()
+
+    def setColumnHidden(self, column: int, hide: bool) -> None:
+        super().setColumnHidden(column, hide)
+        self._widths.apply()
 
     def showEvent(self, event: QShowEvent) -> None:
         super().showEvent(event)
@@ -201,7 +206,7 @@ def fitted_table(
     name: str, titles: Sequence[str], rows: Sequence[Sequence[str]], empty: str = ""
 ) -> Table[Sequence[str]]:
     """The same, for columns that come from data: titles may repeat, and widths fit the cells."""
-    columns = [_text_column(at, title, _FITTED) for at, title in enumerate(titles)]
+    columns = [_text_column(at, title, FITTED) for at, title in enumerate(titles)]
     table = Table(name, columns, tuple, empty)
     table.present(rows)
     table.fit_columns()

@@ -123,12 +123,11 @@ class ColumnWidths(QObject):
             self._measure(self._in_view())
 
     def _resized(self, at: int, old: int, new: int) -> None:
-        if self._resizing:
+        if self._resizing or not (old and new):  # a column that is hidden has no width
             return
-        if old and new:  # else it was hidden or shown
-            # Those before it stay too, or the edge would move away from the pointer.
-            widths = {each: self._view.columnWidth(each) for each in range(at + 1)}
-            self.dragged |= {each: width for each, width in widths.items() if width}
+        # Those before it stay too, or the edge would move away from the pointer.
+        widths = {each: self._view.columnWidth(each) for each in range(at + 1)}
+        self.dragged |= {each: width for each, width in widths.items() if width}
         self.apply()
 
     def _in_view(self) -> list[Any]:
@@ -149,7 +148,8 @@ class ColumnWidths(QObject):
             width, text = self._widest({column.line(item) for item in items})
             width = max(width + _PADDING + _ICON * bool(column.tone), _BAR * bool(column.progress))
             title = header.sectionSizeFromContents(at).width()
-            claim = Claim(max(width, title), title, column.width, is_prose(text), column.numeric)
+            prose = column.prose or is_prose(text)
+            claim = Claim(max(width, title), title, column.width, prose, column.numeric)
             before = self._claims.get(at, claim)
             shrunk = claim.need < before.need / 2 and not self._sampled
             claims[at] = claim if claim.need > before.need or shrunk else before

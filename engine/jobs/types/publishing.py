@@ -17,20 +17,25 @@ ResultT = TypeVar("ResultT", bound=SwapResult)
 def publish(
     job: Job, persister: Persister | None, shard: Shard, *, full: bool = False
 ) -> FlushRound | None:
-    """Ask for one round, and wait for it. None if the shard is not published."""
+    """Ask for one round, and wait for it. None if the shard is not published.
+
+    The persister may be in a round of its own, which then writes what this one would have.
+    """
     rows = Rows.of(shard.usable())
     if persister is None or rows is None:
         return None
-    job.begin("publishing", rows.owed(full=full))
-    round_, before = persister.ask(shard, full=full), job.done
+    publisher = persister.publisher(shard)
+    job.begin("publishing", rows.owed(full=full or publisher.role == "replacing"))
+    before = job.done - publisher.persisted
+    round_ = persister.ask(shard, full=full)
     while not round_.done.wait(0.02):
-        job.set_done(before + round_.written)
-        job.explain(persister.publisher(shard).waiting)
+        job.set_done(before + publisher.persisted)
+        job.explain(publisher.waiting)
         job.checkpoint()
         shard.require_serving()
         if fault := persister.worker.fault:
             raise Conflict(fault)
-    job.set_done(before + round_.written)
+    job.set_done(before + publisher.persisted)
     return round_
 
 
@@ -42,9 +47,12 @@ def publish_swapped(
     The swap stands whatever comes of this: the persister goes on trying by itself.
     """
     job.mark_swapped()
-    rounds = [round_ for shard in shards if (round_ := publish(job, persister, shard))]
-    problems = [str(round_.problem) for round_ in rounds if round_.problem]
-    written = sum(round_.written for round_ in rounds) if rounds else None
+    counts, problems = [], []
+    for shard in shards:
+        if persister and (round_ := publish(job, persister, shard)):
+            counts.append(persister.publisher(shard).written_since_swap)
+            problems += [str(round_.problem)] if round_.problem else []
+    written = sum(counts) if counts else None
     return result.model_copy(
         update={"written": written, "unpublished": problems[-1] if problems else None}
     )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Generic
 
 from engine.kinds.base.batch import Batch
-from engine.kinds.base.indexer import K, V
+from engine.kinds.base.indexer import Body, Indexer, K, V
 from engine.storage.table import Row, Table
 from engine.values.raw import Value
 
@@ -37,6 +37,10 @@ class Auditor(ABC, Generic[K, V]):
         It calls `check` now and then, which raises if the job is cancelled.
         """
         return False
+
+    def describe(self, indexer: Indexer[K, V, Any], entries: dict[K, V]) -> Iterable[Body]:
+        """Entries as the indexer describes them, but uncut, so that any difference shows."""
+        return indexer.describe(entries)
 
     @abstractmethod
     def repair(

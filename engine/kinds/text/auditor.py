@@ -1,8 +1,9 @@
 """Audits a text index. A fact is a document that Tantivy stores, with a checksum of its texts."""
 
 from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
-from engine.kinds.base import Auditor, Batch, EntriesOf, Fact, FactName
+from engine.kinds.base import Auditor, Batch, Body, EntriesOf, Fact, FactName, Indexer
 from engine.kinds.text.index import Edit
 from engine.kinds.text.indexer import TEXTS, Texts, pack_edits
 from engine.kinds.text.schema import Layout, checksum
@@ -22,6 +23,14 @@ class TextAuditor(Auditor[int, Texts]):
         self._store.refresh()
         searcher = self._store.index.searcher
         return lambda: ((stored, 1) for stored in self._store.index.everything(searcher))
+
+    def describe(
+        self, indexer: Indexer[int, Texts, Any], entries: dict[int, Texts]
+    ) -> Iterator[Body]:
+        start = 2 if self._store.template.per_field else 0  # after the name of its Tantivy field
+        for text in entries.get(TEXTS, ()):
+            for entry in indexer.describe({TEXTS: (text,)}):
+                yield entry | {"text": text[start:]} if "text" in entry else entry
 
     def repair(
         self, lacking: Mapping[FactName, int], entries_of: EntriesOf[int, Texts], batch: Batch

@@ -1,6 +1,10 @@
+import json
+
 import pytest
 from tantivy import Index
 
+from engine.api.withholding import without_entries
+from engine.contract.jobs import JobView
 from tests.support import traffic
 from tests.support.engine import ordered
 from tests.support.kinds import EVERY_KIND, NAMES, ORDERED, TERMS
@@ -9,6 +13,28 @@ from tests.support.tampering import table_of, unseen
 from tests.support.waiting import eventually
 
 NEW = {"sender": 1, "at": 1, "body": "new words", "tags": ["z"], "likes": 2}
+OLD = NEW | {"at": 2, "body": "old words", "tags": ["a"], "likes": 3}
+# What is expected and found for a document that has gone from OLD to NEW.
+STALE = {
+    "ordered": ("sender: 1, at: 1", "sender: 1, at: 2"),
+    "terms": ('term: "new"', 'term: "old"'),
+    "text": ('text: "new words"', 'text: "old words"'),
+    "counter": (
+        'level: "pairs", key.tags: ["z"], adds.likes: 2; level: "senders", adds.likes: 2',
+        'level: "pairs", key.tags: ["a"], adds.likes: 3; level: "senders", adds.likes: 3',
+    ),
+    "routing": ('key: ["z"]', 'key: ["a"]'),
+}
+EMPTIED = {"terms": "ids and tf: [[", "counter": "values: []", "routing": "partitions: []"}
+
+
+def counts(result):
+    names = ("missing", "stale", "extra", "published", "repaired")
+    return {name: result[name] for name in names if result[name]}
+
+
+def sides(result):
+    return [(each["expected"], each["found"]) for each in result["examples"]]
 
 
 def test_no_false_alarms_under_live_writes(db, new_engine):
@@ -24,6 +50,7 @@ def test_no_false_alarms_under_live_writes(db, new_engine):
 def test_changes_that_the_engine_missed_are_found_and_only_those_are_mended(db, new_engine):
     traffic.fill(db.c, 300)
     db.c.update_many({"_id": {"$lt": 5}}, {"$set": {"tags": ["a"]}})
+    db.c.replace_one({"_id": 1}, OLD)
     engine = new_engine(*EVERY_KIND, publish=True).start()
     with unseen(engine):
         db.c.insert_one({"_id": 1000, **NEW})
@@ -34,13 +61,22 @@ def test_changes_that_the_engine_missed_are_found_and_only_those_are_mended(db, 
         engine.templates = [each]
         with pytest.raises(AssertionError):  # the oracle can tell
             assert_exact(engine, db)
-        examples = engine.run("verify", name)["examples"]
+        job = engine.wait(engine.submit("verify", name))
+        examples = job["result"]["examples"]
         assert {(e["problem"], e["id"]) for e in examples} == {
             ("missing", 1000),
             ("stale", 1),
             ("extra", 2),
             ("extra", 3),
         }
+        said = {e["id"]: (e["expected"], e["found"]) for e in examples}
+        assert said[1] == STALE[name]
+        assert (said[2][0], said[1000][1]) == ("nothing", "nothing")
+        assert "nothing" not in (said[2][1], said[1000][0])
+        withheld = without_entries(JobView.from_wire(json.dumps(job))).to_wire()["result"]
+        assert [set(e) for e in withheld["examples"]] == [
+            set(e) - {"expected", "found"} for e in examples
+        ]
         assert engine.verify(name, repair=True) == drift | {"repaired": 4}
         assert_exact(engine, db)
     assert {each["generation"] for each in engine.status()["indexes"]} == {1}
@@ -67,10 +103,28 @@ def test_damaged_rows_are_found_though_the_remembered_entries_are_right(db, new_
     writer.commit()
     writer.wait_merging_threads()
 
+    lowest = db.c.find_one(sort=[("sender", 1), ("at", -1)])
+    first_pair = db.c.count_documents({"sender": 0, "tags": []})
+    holding = tuple(
+        f"documents in partition {sender}: {db.c.count_documents({'sender': sender, 'tags': 'a'})},"
+        for sender in range(8)
+    )
+    shown = {
+        "ordered": lambda ours, _: ours == f"sender: 0, at: {lowest['at']}",
+        "terms": lambda ours, theirs: 'term: "w0"' in ours and 'term: "w9"' in theirs,
+        "text": lambda ours, theirs: "w7" in ours and theirs == "no such entry",
+        "counter": lambda ours, theirs: ours.startswith(f"n: {first_pair},") and theirs == "no row",
+        "routing": lambda ours, theirs: ours.startswith(holding) and theirs == "no row",
+    }
     engine.start()
     for name in NAMES:
         assert engine.verify(name, sample=0.9).keys() & {"missing", "stale", "extra"}, name
-        found = engine.verify(name, repair=True)
+        result = engine.run("verify", name, repair=True)
+        assert any(shown[name](*each) for each in sides(result)), sides(result)
+        assert all(
+            ours != theirs and "cannot be read" not in theirs for ours, theirs in sides(result)
+        )
+        found = counts(result)
         assert found.pop("repaired") == sum(found.values()) > 0
         assert engine.verify(name) == {}
     with traffic.traffic(db.c):
@@ -92,7 +146,12 @@ def test_damaged_published_rows(db, out, new_engine):
             else [first]
         )
         count = 4 if name == "terms" else 3
-        assert engine.verify(name) == {"published": count}
+        result = engine.run("verify", name)
+        assert counts(result) == {"published": count}
+        deleted, emptied, *foreign = sides(result)
+        assert (deleted[1], deleted[::-1] in foreign) == ("no row", True)
+        assert emptied[1].startswith(EMPTIED[name])
+        assert emptied[0] != emptied[1]
         assert engine.index(name)["differences"] == count
         written = engine.publishing(name)["persisted"]
         assert engine.verify(name, repair=True) == {"published": count, "repaired": count}

@@ -13,6 +13,7 @@ from typing import Any
 from engine.jobs.scan.catch_up import CatchUp
 from engine.jobs.scan.reader import SourceReader
 from engine.jobs.scan.repair_writer import RepairWriter
+from engine.jobs.types.verify import explain
 from engine.jobs.types.verify.findings import Findings
 from engine.kinds.base import Scope, collection_key, collection_name
 from engine.shards.forward_index import Documents, collection_of, scanned
@@ -100,7 +101,8 @@ class SourceCheck:
             self._catch_up.to_now()
             problems = self._repair_writer.problems(documents)
             for key, problem in problems.items():
-                findings.document(problem, collection_of(key), documents[key][0])
+                sides = partial(explain.of_document, self._generation, key, *documents[key])
+                findings.document(problem, collection_of(key), documents[key][0], sides)
             if repair and problems:
                 self._repair_writer.put({key: documents[key] for key in problems})
                 findings.counts["repaired"] += len(problems)

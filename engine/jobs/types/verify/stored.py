@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import closing
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
 from engine.common.errors import Conflict
 from engine.jobs.job import Job
+from engine.jobs.types.verify import explain
 from engine.jobs.types.verify.difference import difference
 from engine.jobs.types.verify.findings import Findings, Problem
 from engine.kinds.base import Batch, Fact, FactName, Published
@@ -68,15 +70,17 @@ def looks_whole(generation: Generation, keys: list[bytes]) -> bool:
 
 
 def _report(generation: Generation, lacking: Mapping[FactName, int], findings: Findings) -> int:
-    signs: dict[FactName, set[bool]] = defaultdict(set)
+    subjects: dict[FactName, dict[FactName, int]] = defaultdict(dict)
     for name, amount in lacking.items():
-        signs[name[:2]].add(amount > 0)
+        subjects[name[:2]][name] = amount
     store = generation.store
-    for (collection, subject), own in signs.items():
-        problem: Problem = "stale" if len(own) > 1 else "missing" if True in own else "extra"
+    for (collection, subject), own in subjects.items():
+        signs = {amount > 0 for amount in own.values()}
+        problem: Problem = "stale" if len(signs) > 1 else "missing" if True in signs else "extra"
+        sides = partial(explain.of_stored, generation, own)
         if collection:
-            findings.document(problem, collection, subject)
+            findings.document(problem, collection, subject, sides)
         else:
             assert isinstance(store, Published)
-            findings.row(problem, generation.subject, store.title(subject))
-    return len(signs)
+            findings.row(problem, generation.subject, store.title(subject), sides)
+    return len(subjects)

@@ -146,7 +146,7 @@ class Verify(Task[VerifyRequest]):
             findings.counts["checked"] += checked
             # A repair takes a document's entries out of the rows, so both must agree first.
             if own is None or not looks_whole(generation, own):
-                job.begin("reading the shard")
+                job.begin("reading the index")
                 audit(job, generation, self._scratch, findings, repair=repair)
             job.begin("repairing" if repair else "confirming")
             check.confirm(findings, repair=repair)
