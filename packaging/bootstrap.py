@@ -11,11 +11,13 @@ python3 packaging/bootstrap.py run  [COMMAND...]   run any `indexdesk` command
 import ctypes
 import hashlib
 import os
+import re
 import runpy
 import shutil
 import subprocess
 import sys
 import sysconfig
+import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -87,7 +89,7 @@ def install_system_libraries() -> None:
         say(f"The window needs system libraries. Run:\n  sudo apt-get install {packages}")
 
 
-def apt_install(*packages: str) -> bool:
+def apt_install(*packages: str, update: bool = True) -> bool:
     """Installs them as root, or where sudo asks no password. Gives whether it did."""
     if not shutil.which("apt-get"):
         return False
@@ -98,8 +100,39 @@ def apt_install(*packages: str) -> bool:
             return False
         apt = ["sudo", "-n", *apt]
     say(f"Installing system packages: {' '.join(packages)}")
-    succeeds(*apt, "update")
+    if update:
+        succeeds(*apt, "update")
     return succeeds(*apt, "install", "-y", "--no-install-recommends", *packages)
+
+
+def is_installed(package: str) -> bool:
+    asking = ["dpkg-query", "--show", "--showformat=${db:Status-Status} ", package]
+    return b"installed" in subprocess.run(asking, capture_output=True, check=False).stdout.split()
+
+
+def install_openssh() -> None:
+    """For the tunnel's tests. The server is only unpacked, so that no service is ever started."""
+    if sys.platform != "linux" or not shutil.which("apt-get"):
+        return
+    unpacked = VENV / "openssh"
+    places = os.pathsep.join([str(unpacked / "usr/sbin"), os.environ.get("PATH", ""), "/usr/sbin"])
+    if shutil.which("sshd", path=places):
+        if not shutil.which("ssh"):
+            apt_install("openssh-client")
+        return
+    if not apt_install("openssh-client"):  # this also brings the lists of packages up to date
+        say("The tunnel's tests are skipped without openssh-client and openssh-server.")
+        return
+    asking = ["apt-cache", "depends", "--important", "openssh-server"]
+    needs = subprocess.run(asking, capture_output=True, text=True, check=False).stdout
+    libraries = re.findall(r"^  Depends: (lib(?!pam-)\S+)$", needs, re.M)
+    if missing := [each for each in libraries if not is_installed(each)]:
+        apt_install(*missing, update=False)
+    with tempfile.TemporaryDirectory() as folder:
+        fetch = ["apt-get", "-qq", "download", "openssh-server"]
+        subprocess.run(fetch, cwd=folder, stdout=sys.stderr, check=False)
+        for package in Path(folder).glob("*.deb"):
+            succeeds("dpkg-deb", "--extract", str(package), str(unpacked))
 
 
 def compile_hot_path() -> None:
@@ -153,6 +186,8 @@ def main() -> None:
         sys.exit(0 if action in ("-h", "--help") else 2)
     install_system_libraries()
     install_project(EXTRAS[action])
+    if action == "test":
+        install_openssh()
     if action != "lint" and not {"fast", "--version"} & set(rest):  # these do not wait for it
         compile_hot_path()
     succeeds(PYTHON, "-m", "compileall", "-q", str(ROOT / "engine"), str(ROOT / "console"))

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,7 +10,8 @@ import typer
 from console.cli.context import FAILED, Json, options_of
 from console.cli.output import plain, print_json, say, word
 from console.workspaces import secrets
-from console.workspaces.starter import create_workspace
+from console.workspaces.starter import Ssh, create_workspace
+from engine.common.errors import BadRequest
 from engine.contract.base import Endpoint
 
 
@@ -20,12 +22,26 @@ def init(
         list[str],
         typer.Option(help="A database to follow, or a pattern such as shop_*; may be repeated."),
     ],
+    ssh: Annotated[
+        str | None,
+        typer.Option(metavar="[USER@]HOST", help="Reach MongoDB through this SSH host."),
+    ] = None,
+    ssh_port: Annotated[
+        int | None, typer.Option(help="Its port. Default: as your ssh config says, or 22.")
+    ] = None,
+    ssh_identity_file: Annotated[
+        Path | None, typer.Option(help="Its private key. Default: ssh's own keys and agent.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Write a new workspace."""
     options = options_of(context)
     workspace = options.workspace
-    variables = create_workspace(workspace, uri, database)
+    if ssh is None and (ssh_port is not None or ssh_identity_file):
+        raise BadRequest("No SSH host is named.", "Add --ssh USER@HOST.")
+    key = str(ssh_identity_file.expanduser().absolute()) if ssh_identity_file else None
+    tunnel = None if ssh is None else Ssh(ssh, ssh_port, key)
+    variables = create_workspace(workspace, uri, database, tunnel)
     if options.json:
         print_json({"workspace": str(workspace.root), "variables": variables})
         return
@@ -35,22 +51,35 @@ def init(
     say("Next, add a template to templates.yaml and run `indexdesk check`.")
 
 
-def check(context: typer.Context, json: Json = False) -> None:
+def check(
+    context: typer.Context,
+    list_databases: Annotated[
+        bool, typer.Option("--list-databases", help="Also list the databases that the user sees.")
+    ] = False,
+    connection_only: Annotated[bool, typer.Option(hidden=True)] = False,
+    json: Json = False,
+) -> None:
     """Check the configuration, the connection and the privileges."""
-    from engine.runtime.check import check_workspace
+    from engine.runtime.check import survey_workspace
 
     options = options_of(context)
     workspace = options.local_workspace
     os.environ.update(secrets.environment_for(workspace))
-    checks = check_workspace(workspace)
+    checks, databases = survey_workspace(
+        workspace, list_databases=list_databases, connection_only=connection_only
+    )
     passed = all(each.outcome != "failed" for each in checks)
     if options.json:
-        print_json({"ok": passed, "checks": [each.to_wire() for each in checks]})
+        listed = {"databases": databases} if list_databases else {}
+        print_json({"ok": passed, "checks": [each.to_wire() for each in checks], **listed})
     else:
         for each in checks:
             say(word(each.outcome), " " * (9 - len(each.outcome)), f"{each.name}: {each.message}")
             if each.hint:
                 say(" " * 9, each.hint)
+        if list_databases:
+            names = "cannot be listed" if databases is None else ", ".join(databases) or "none"
+            say(f"Databases: {names}.")
     raise typer.Exit(0 if passed else FAILED)
 
 

@@ -3,14 +3,14 @@
 import asyncio
 import re
 import tempfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 from urllib.parse import quote, unquote, unquote_plus, urlencode
 
 from console.api import processes
 from console.workspaces import secrets
-from console.workspaces.starter import create_workspace
+from console.workspaces.starter import Ssh, create_workspace
 from engine.common.errors import BadRequest, DeskError
 from engine.config import editing
 from engine.config.uri import PASSWORD_VARIABLE, options_in, secrets_in, withhold_secrets
@@ -61,6 +61,11 @@ class Parts:
         return f"{start}{self.hosts}/{self.path}?{query}".removesuffix("?")
 
 
+class Outcome(NamedTuple):
+    checks: list[Check]
+    databases: list[str] | None  # those that the user may see; None if they could not be listed
+
+
 @dataclass
 class Profile:
     uri: str  # with a variable in the place of each password
@@ -68,6 +73,7 @@ class Profile:
     databases: list[str]
     environment: str = ""
     publish: str | None = None
+    ssh: Ssh | None = None
 
     @classmethod
     def read(cls, workspace: Workspace) -> Self:
@@ -75,19 +81,33 @@ class Profile:
         indexer = _mapping(_mapping(YamlFile(workspace.settings_file).data).get("indexer"))
         source, publish = _mapping(indexer.get("source")), indexer.get("publish")
         uri, databases = str(source.get("uri", "")), source.get("databases")
+        ssh = _mapping(source.get("ssh"))
+        key = ssh.get("identityFile")
         return cls(
             withhold_secrets(uri)[0],
             secrets_in(uri) | secrets.environment_for(workspace),
             [str(name) for name in databases] if isinstance(databases, list) else [],
             str(indexer.get("environment", "")),
             None if publish is None else str(_mapping(publish).get("database", "indexdesk")),
+            None
+            if source.get("ssh") is None
+            else Ssh(str(ssh.get("host") or ""), ssh.get("port"), key and str(key)),
         )
 
-    async def test(self) -> list[Check]:
-        """Run `indexdesk check` on a throwaway workspace, so that the window loads no driver."""
+    async def test(self, workspace: Workspace) -> Outcome:
+        """Run `indexdesk check` on a throwaway workspace, so that the window loads no driver.
+
+        Relative paths start in `workspace`. With no database, only the connection is checked.
+        """
+        trial = replace(self, databases=self.databases or ["*"])
+        if self.ssh and (key := self.ssh.identity_file):
+            whole = workspace.resolve(Path(key)).absolute()
+            trial.ssh = self.ssh._replace(identity_file=str(whole))
+        command = ["check", "--json", "--list-databases"]
+        command += [] if self.databases else ["--connection-only"]
         with tempfile.TemporaryDirectory(prefix="indexdesk-check-") as folder:
-            self._write(Workspace(Path(folder)))
-            child = processes.spawn("-w", folder, "check", "--json", environment=self.passwords)
+            trial._write(Workspace(Path(folder)))
+            child = processes.spawn("-w", folder, *command, environment=self.passwords)
             try:
                 report = await processes.first_report(child, "The test")
             except DeskError as error:  # its message names a file that is about to go
@@ -99,7 +119,9 @@ class Profile:
                 child.terminate()
                 await asyncio.shield(processes.ended(child, 5))
         checks = map(Check.model_validate, report["checks"])
-        return [check for check in checks if check.name != "configuration"]
+        return Outcome(
+            [each for each in checks if each.name != "configuration"], report["databases"]
+        )
 
     def save(self, workspace: Workspace) -> None:
         self._write(workspace)
@@ -108,9 +130,10 @@ class Profile:
 
     def _write(self, workspace: Workspace) -> None:
         if not workspace.settings_file.exists():
-            create_workspace(workspace, self.uri, self.databases)
+            create_workspace(workspace, self.uri, self.databases, self.ssh)
+        ssh = self.ssh and self.ssh.as_written()
         patch = {
-            "source": {"uri": self.uri, "databases": self.databases},
+            "source": {"uri": self.uri, "databases": self.databases, "ssh": ssh},
             "environment": self.environment or None,
             "publish": {"database": self.publish} if self.publish else None,
         }

@@ -12,6 +12,7 @@ from engine.common.backoff import Backoff
 from engine.common.validation import Exceeds, Input
 from engine.config import uri
 from engine.config.databases import MAX_WILDCARDS, SYSTEM_DATABASES, Databases
+from engine.config.ssh import SshSettings
 from engine.config.units import Duration, Size
 
 
@@ -36,6 +37,7 @@ ConnectionString = Annotated[SecretStr, AfterValidator(_connection_string)]
 class SourceSettings(Input):
     uri: ConnectionString
     databases: tuple[DatabaseName, ...] = Field(min_length=1)
+    ssh: SshSettings | None = None
 
     @field_validator("databases")
     @classmethod
@@ -77,6 +79,7 @@ def host_of(address: str) -> str:
 class PublishSettings(Input):
     database: DatabaseName = "indexdesk"
     uri: ConnectionString | None = None
+    tunnel: bool = True  # false: `uri` is reached directly, and not through source.ssh
     interval: Duration = Field(1.0, gt=0)
     lease: Duration = Field(15.0, ge=1)
     max_rate: Size | None = None  # bytes a second
@@ -92,6 +95,12 @@ class PublishSettings(Input):
         if rate is not None and rate < 1000:
             raise ValueError('must be at least "1KB" (a second); for no limit, leave it out')
         return rate
+
+    @model_validator(mode="after")
+    def _direct_elsewhere(self) -> Self:
+        if not self.tunnel and self.uri is None:
+            raise ValueError("has `tunnel: false`, so it needs a `uri` of its own")
+        return self
 
 
 class TlsSettings(Input):

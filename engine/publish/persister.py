@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from pydantic import SecretStr
+
 from engine.buffer.buffer import EventBuffer
 from engine.common.errors import DeskError
 from engine.concurrency.locks import Rank, ranked_lock
@@ -51,6 +53,7 @@ class Persister:
 
     def __init__(
         self,
+        uri: SecretStr,
         settings: Current,
         identity: Identity,
         shards: ShardSet,
@@ -60,7 +63,7 @@ class Persister:
     ) -> None:
         publish = settings().publish
         assert publish is not None
-        self.target = Target(publish.uri or settings().source.uri, publish.database)
+        self.target = Target(uri, publish.database)
         self.leases = Leases(self.target, identity, publish.lease)
         self.footprint = Footprint()
         self.monitor = TargetMonitor(self.target, self.footprint)

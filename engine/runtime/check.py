@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import closing
+from typing import NamedTuple
+
+from pydantic import SecretStr
 
 from engine import compiled
 from engine.api.access import load_certificate
@@ -15,7 +18,8 @@ from engine.publish.target import Target
 from engine.query.advice import advice_on
 from engine.relay.protocol import Subscription
 from engine.source.options import read_options, uris_in
-from engine.source.preflight import check_source
+from engine.source.preflight import check_connection, check_source, check_tunnel, visible_databases
+from engine.source.ssh.uris import reaching, tunnel_of
 from engine.system import open_files
 
 _NEEDED = {
@@ -30,30 +34,54 @@ _NEEDED = {
 }
 
 
+class Survey(NamedTuple):
+    checks: list[Check]
+    databases: list[str] | None  # those that the user may see, if they were asked for and given
+
+
 def check_workspace(workspace: Workspace) -> list[Check]:
+    return survey_workspace(workspace).checks
+
+
+def survey_workspace(
+    workspace: Workspace, *, list_databases: bool = False, connection_only: bool = False
+) -> Survey:
     """Raises ConfigError if the files are wrong; reports everything else."""
     configuration = Configuration(workspace, TEMPLATE_MODELS)
     settings = configuration.settings
     if settings.api.tls:
         load_certificate(settings.api.tls, workspace)
-    source = check_source(configuration, advice_on)  # it also finds the patterns' databases
+    with reaching(settings, workspace, quiet=True) as uris:
+        remote = list(check_tunnel(uris.source))
+        if connected := all(each.outcome != "failed" for each in remote):
+            source = (
+                check_connection(uris.source)
+                if connection_only
+                else check_source(uris.source, configuration, advice_on)
+            )
+            connected = source[0].outcome != "failed"
+            remote += source
+        databases = visible_databases(uris.source) if list_databases and connected else None
+        if settings.puller.address and not connection_only:
+            remote.append(_relay(configuration))
+        if (publish := settings.publish) and not connection_only:
+            tunnel = tunnel_of(uris.publish)
+            if connected or (publish.uri and not (tunnel and tunnel.problem)):
+                remote.append(_publishing(uris.publish, publish))
+    # Only now, since checking the source has found the patterns' databases.
     count = len(configuration.definitions)
     files = Check.passed("configuration", f"Valid, with {count} index{'es' * (count != 1)}.")
     if not (count or settings.followed.patterns):
         path = workspace.resolve(settings.template_path)
         files = Check.warning("configuration", "Valid, with no templates.", f"Add one to {path}.")
-    checks = [files, *source]
-    if settings.puller.address:
-        checks.append(_relay(configuration))
-    if settings.publish and (settings.publish.uri or checks[1].outcome != "failed"):
-        checks.append(_publishing(settings, settings.publish))
+    checks = [files, *remote]
     if too_low := open_files.why_too_low(count):
         checks.append(Check.warning("open files", too_low, open_files.REMEDY))
     if not compiled.in_use():
         problem = "IndexDesk runs uncompiled here, so it indexes several times more slowly."
         hint = "Install a C compiler and Python's headers, and install IndexDesk again."
         checks.append(Check.warning("speed", problem, hint))
-    return [*checks, *_options(settings)]
+    return Survey([*checks, *_options(settings)], databases)
 
 
 def _options(settings: Settings) -> Iterator[Check]:
@@ -82,10 +110,10 @@ def _relay(configuration: Configuration) -> Check:
     return Check.passed("relay", f"May subscribe at {settings.puller.address}.")
 
 
-def _publishing(settings: Settings, publish: PublishSettings) -> Check:
+def _publishing(uri: SecretStr, publish: PublishSettings) -> Check:
     """Asks for the user's privileges, since a check writes nothing."""
     try:
-        target = Target(publish.uri or settings.source.uri, publish.database)
+        target = Target(uri, publish.database)
         with target.client:
             target.publications()
             with target.asking(10):
@@ -106,4 +134,5 @@ def _publishing(settings: Settings, publish: PublishSettings) -> Check:
         return Check.failed(
             "publishing", DeskError(problem, "Grant it the `readWrite` role there.")
         )
-    return Check.passed("publishing", f"May publish to {publish.database}.")
+    way = ", through the SSH tunnel" if tunnel_of(uri) else ""
+    return Check.passed("publishing", f"May publish to {publish.database}{way}.")

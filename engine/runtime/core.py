@@ -18,6 +18,7 @@ from engine.source.discovery import Discovery
 from engine.source.feed import Feed
 from engine.source.monitor import Monitor
 from engine.source.source import Source
+from engine.source.ssh.uris import reaching
 from engine.source.stream_feed import ChangeStreamFeed
 from engine.source.stream_filter import StreamFilter
 from engine.storage.disk import Disk
@@ -38,7 +39,7 @@ class Core(NamedTuple):
 
 
 def open_core(configuration: Configuration, identity: Identity, stack: ExitStack) -> Core:
-    """No thread is started yet. `stack` closes the stores."""
+    """No thread but the tunnel's is started yet. `stack` closes that and the stores."""
     workspace, settings, current = (
         configuration.workspace,
         configuration.settings,
@@ -56,14 +57,14 @@ def open_core(configuration: Configuration, identity: Identity, stack: ExitStack
         settings.followed, shards.followed(), whole=bool(settings.api.relay)
     )
     feed = partial(_feed, configuration, identity, buffer)
-    source = Source(
-        current, buffer, disk, feed, stream_filter, workspace.resolve(settings.progress.path)
-    )
+    uris = stack.enter_context(reaching(settings, workspace))
+    progress_file = workspace.resolve(settings.progress.path)
+    source = Source(uris.source, current, buffer, disk, feed, stream_filter, progress_file)
     stack.callback(source.puller.save_progress_file)
     health = HealthChecker(source, buffer, shards, current)
     persister = None
     if settings.publish:
-        persister = Persister(current, identity, shards, health, buffer, source)
+        persister = Persister(uris.publish, current, identity, shards, health, buffer, source)
     else:
         for rows in filter(
             None, (Rows.of(each) for shard in shards for each in shard.generations())

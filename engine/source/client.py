@@ -20,9 +20,11 @@ from pymongo.read_preferences import _ServerMode
 
 from engine.common.backoff import Backoff
 from engine.concurrency.locks import Rank, ranked_lock
+from engine.source.contact import Contact, Doubt
 from engine.source.diagnosis import Unreachable
 from engine.source.members import Address, Chosen, Members, name_of
 from engine.source.options import Options, read_options, unusable
+from engine.source.ssh.uris import dialers_for
 from engine.source.traits import ClusteredCollections
 
 Client = MongoClient[dict[str, Any]]
@@ -55,6 +57,7 @@ class ClientState:
 
     def __init__(self, members: Members) -> None:
         self.members = members
+        self.contact = Contact()
         self.clustered = ClusteredCollections()
         self.documents_read = 0
         self._lock = ranked_lock(Rank.LEAF)
@@ -144,16 +147,16 @@ def _connect(
 ) -> MongoClient[Any]:
     start = uri.get_secret_value().partition("?")[0]
     text = f"{start}{'/' * (start.count('/') < 3)}?{options.query}"
-    renewal = _PoolRenewal()
+    renewal, state = _PoolRenewal(), ClientState(members)
     try:
         with warnings.catch_warnings():
             # The driver only warns of an option that it cannot use.
             warnings.simplefilter("error", UserWarning)
             client = _Client(
                 text,
-                ClientState(members),
+                state,
                 connect=False,
-                event_listeners=[members, renewal, *listeners],
+                event_listeners=[members, state.contact, renewal, *dialers_for(uri), *listeners],
                 **keywords,
             )
     except (OSError, PyMongoError, ValueError, TypeError, UserWarning) as error:
@@ -170,6 +173,13 @@ def state_of(client: MongoClient[Any]) -> ClientState:
     if isinstance(client, _Client):
         return client.state
     return ClientState(Members(ReadPreference.PRIMARY))
+
+
+def doubt_of(client: MongoClient[Any]) -> Doubt | None:
+    """Set from when the client's connections close until it has a member to ask again."""
+    state = state_of(client)
+    preference = state.members.preference if client.read_preference.mode else ReadPreference.PRIMARY
+    return state.contact.doubt(client.topology_description, preference)
 
 
 def as_number(timestamp: Timestamp) -> int:

@@ -13,10 +13,12 @@ from pymongo.errors import (
     ServerSelectionTimeoutError,
 )
 
-from engine.common.errors import Unavailable
 from engine.common.redact import redact
 from engine.config.uri import address
 from engine.source.options import read_options
+from engine.source.problems import Refused as Refused
+from engine.source.problems import Unreachable as Unreachable
+from engine.source.ssh.uris import dialers_for, tunnel_of
 
 UNAUTHORIZED = 13
 ATLAS_REFUSAL = (
@@ -26,18 +28,6 @@ _AUTHENTICATION_FAILED = 18
 _STANDALONE = 40573
 _NO_MEMBER_FITS = re.compile(r'members match selector "(?!Primary\()')
 _NOT_FOR_A_DIRECT_PROBE = ("replicaset", "directconnection", "authmechanism", "authsource")
-
-
-class Unreachable(Unavailable):
-    """A failure to reach MongoDB that may pass by itself."""
-
-    code = "source_unreachable"
-
-
-class Refused(Unavailable):
-    """A refusal that will last until somebody changes the server or the settings."""
-
-    code = "source_refused"
 
 
 def standalone() -> Refused:
@@ -79,8 +69,19 @@ def explain(error: PyMongoError, uri: SecretStr) -> Unreachable | Refused:
         return Unreachable(f"MongoDB answered with error {error.code}: {detail}.")
     if "Sessions are not supported" in detail:
         return not_ready()
+    if tunnel := tunnel_of(uri):
+        if down := tunnel.problem:
+            return down
+        if not tunnel.tried.is_set():
+            return Unreachable(f"The SSH tunnel through {tunnel.ssh.host} is not open yet.")
     if isinstance(error, ConfigurationError):
-        return Refused(f"{where} cannot be used: {detail}.", "Check the connection string.")
+        hint = "Check the connection string."
+        if tunnel and uri.get_secret_value().startswith("mongodb+srv"):
+            hint += (
+                " A mongodb+srv name is looked up on this machine. If only the SSH host knows it, "
+                "list the members after mongodb:// instead."
+            )
+        return Refused(f"{where} cannot be used: {detail}.", hint)
     if "CERTIFICATE_VERIFY_FAILED" in detail:
         return Refused(
             f"The TLS certificate of {where} is not trusted: {detail}.",
@@ -93,6 +94,8 @@ def explain(error: PyMongoError, uri: SecretStr) -> Unreachable | Refused:
         )
     if isinstance(error, ServerSelectionTimeoutError) and (found := _ask_seed(uri, where)):
         return found
+    if tunnel and (beyond := tunnel.not_forwarded):
+        return beyond
     return Unreachable(
         f"MongoDB at {where} does not answer ({detail}).",
         "Check that it is running, and the host, port, TLS setting and network.",
@@ -117,7 +120,10 @@ def _ask_seed(uri: SecretStr, hosts: str) -> Unreachable | Refused | None:
     seed = hosts.split(",")[0]
     try:
         with MongoClient[dict[str, Any]](
-            f"mongodb://{seed}/?{'&'.join(kept)}", directConnection=True, timeoutMS=1000
+            f"mongodb://{seed}/?{'&'.join(kept)}",
+            directConnection=True,
+            timeoutMS=1000,
+            event_listeners=dialers_for(uri),
         ) as direct:
             hello = direct.admin.command("hello")
     except (PyMongoError, OSError, ValueError):
@@ -132,9 +138,12 @@ def _ask_seed(uri: SecretStr, hosts: str) -> Unreachable | Refused | None:
             f"Use replicaSet={hello['setName']} in the connection string.",
         )
     if hello.get("primary") and hello["primary"] not in hosts.split(","):
+        tunnel = tunnel_of(uri)
+        if tunnel and isinstance(prohibited := tunnel.not_forwarded, Refused):
+            return prohibited
         return Unreachable(
             f"{seed} answers, but its replica set names {hello['primary']} as primary, "
-            "which cannot be reached from here.",
+            f"which cannot be reached from {tunnel.ssh.host if tunnel else 'here'}.",
             "Add directConnection=true to the connection string, or make that name resolve.",
         )
     return Unreachable(

@@ -16,9 +16,11 @@ from engine.common import wording
 from engine.common.errors import Reason
 from engine.concurrency.worker import Worker
 from engine.source.catalog import Listed, list_all
-from engine.source.client import Client, as_number, state_of
+from engine.source.client import Client, RawClient, as_number, doubt_of, state_of
+from engine.source.contact import Doubt
 from engine.source.diagnosis import Refused, Unreachable, explain, not_ready, standalone
 from engine.source.members import STALLED_AFTER
+from engine.source.ssh.uris import tunnel_of
 
 log = logging.getLogger(__name__)
 
@@ -165,6 +167,8 @@ class Monitor:
     def __init__(self, client: Client, uri: SecretStr, databases: Sequence[str]) -> None:
         self.client = client
         self.uri = uri
+        self.tunnel = tunnel_of(uri)
+        self._watched: list[Client | RawClient] = [client]
         self._databases = databases
         self.reading: ServerReading | None = None
         self.problem: Unreachable | Refused | None = None
@@ -195,6 +199,15 @@ class Monitor:
     def fresh(self) -> bool:
         """Whether the source has answered lately."""
         return self.reading is not None and self.reading.age < _INTERVAL + _PATIENCE
+
+    @property
+    def doubt(self) -> Doubt | None:
+        """Set as soon as a connection closes. `problem` follows only if a request then fails."""
+        return next(filter(None, map(doubt_of, self._watched)), None)
+
+    def watch(self, client: RawClient) -> None:
+        """Let this client's connections count towards `doubt` too."""
+        self._watched = [*self._watched, client]
 
     def now(self) -> float:
         """The server's clock; this machine's until the server has answered."""
@@ -292,6 +305,7 @@ class Monitor:
         self._members.chosen(self.client.topology_description)  # even while nothing is read
 
     def _report(self, problem: Unreachable | Refused) -> None:
-        if type(problem) is not type(self.problem) and not self.worker.stopping.is_set():
+        logged = type(problem) is type(self.problem) or (self.tunnel and self.tunnel.problem)
+        if not (logged or self.worker.stopping.is_set()):
             log.warning("%s", problem)
         self.problem = problem

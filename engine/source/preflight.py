@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+from pydantic import SecretStr
 from pymongo.errors import PyMongoError
 
 from engine.buffer.buffer import ResumePoint
@@ -9,7 +10,6 @@ from engine.common import wording
 from engine.common.errors import DeskError, suggest
 from engine.config.configuration import Configuration
 from engine.config.databases import SYSTEM_DATABASES, matches
-from engine.config.settings import SourceSettings
 from engine.config.template import Definition
 from engine.config.uri import address
 from engine.contract.checks import Check
@@ -18,6 +18,7 @@ from engine.source.changes import incoming_event
 from engine.source.client import Client, connect, connect_raw
 from engine.source.diagnosis import explain
 from engine.source.monitor import ServerReading, oplog_start, probe
+from engine.source.ssh.uris import tunnel_of
 from engine.source.stream import resume
 from engine.source.stream_filter import StreamFilter
 
@@ -28,16 +29,54 @@ _SAMPLED_DATABASES = 3
 Adviser = Callable[[Client, Definition, Sequence[str]], Sequence[tuple[str, str]]]
 
 
-def check_source(configuration: Configuration, advise: Adviser) -> list[Check]:
+def check_tunnel(uri: SecretStr) -> Iterator[Check]:
+    if tunnel := tunnel_of(uri):
+        tunnel.tried.wait()  # logging in has a time limit of its own
+        if problem := tunnel.problem:
+            yield Check.failed("SSH tunnel", problem)
+            return
+        srv = uri.get_secret_value().startswith("mongodb+srv")
+        lookup = " The mongodb+srv name alone is looked up on this machine." * srv
+        yield Check.passed("SSH tunnel", f"Logged in to {tunnel.ssh.host}.{lookup}")
+
+
+def check_connection(uri: SecretStr) -> list[Check]:
+    """What can be checked before any database is chosen."""
+    checks: list[Check] = []
+    try:
+        with connect(uri) as client:
+            reading = probe(client)
+            checks += _server(client, uri, reading.replica_set)
+            checks.append(_oplog(client, reading.server_time))
+    except PyMongoError as error:
+        checks.append(Check.failed("connection", explain(error, uri)))
+    except DeskError as error:
+        checks.append(Check.failed("connection", error))
+    return checks
+
+
+def visible_databases(uri: SecretStr) -> list[str] | None:
+    """Those that could be followed, or None if they cannot be listed.
+
+    MongoDB lists to a user without the `listDatabases` privilege those that it has a role in.
+    """
+    try:
+        with connect(uri) as client:
+            return sorted(set(client.list_database_names()) - set(SYSTEM_DATABASES))
+    except PyMongoError:
+        return None
+
+
+def check_source(uri: SecretStr, configuration: Configuration, advise: Adviser) -> list[Check]:
     """Each check in turn, up to the first that the rest depend on and that fails."""
     settings = configuration.settings
     source, followed = settings.source, settings.followed
     checks: list[Check] = []
     name = "connection"
     try:
-        with connect(source.uri) as client:
+        with connect(uri) as client:
             reading = probe(client)
-            checks += _server(client, source, reading.replica_set)
+            checks += _server(client, uri, reading.replica_set)
             name = "change stream"
             configuration.set_found(set(list_databases(client, followed)) - set(followed.named))
             if configuration.problem:
@@ -45,7 +84,7 @@ def check_source(configuration: Configuration, advise: Adviser) -> list[Check]:
             definitions = configuration.definitions
             if not settings.puller.address:
                 stream_filter = StreamFilter(followed, definitions, whole=bool(settings.api.relay))
-                _open_stream(source, stream_filter, reading)
+                _open_stream(uri, stream_filter, reading)
                 checks.append(Check.passed(name, f"May follow {', '.join(source.databases)}."))
             checks.append(_oplog(client, reading.server_time))
             for database in followed.named:
@@ -60,30 +99,28 @@ def check_source(configuration: Configuration, advise: Adviser) -> list[Check]:
                 name = f"index {definition.label}"
                 checks += _collections(client, name, definition, advise)
     except PyMongoError as error:
-        checks.append(Check.failed(name, explain(error, source.uri)))
+        checks.append(Check.failed(name, explain(error, uri)))
     except DeskError as error:
         checks.append(Check.failed(name, error))
     return checks
 
 
-def _open_stream(
-    source: SourceSettings, stream_filter: StreamFilter, reading: ServerReading
-) -> None:
+def _open_stream(uri: SecretStr, stream_filter: StreamFilter, reading: ServerReading) -> None:
     """Open the stream as the engine does, since a server may refuse just that pipeline."""
     now = reading.last_majority_write
     resume_point = ResumePoint(b"", now, stream_filter.digest, now, reading.replica_set)
     with (
-        connect_raw(source.uri) as client,
+        connect_raw(uri) as client,
         resume(client, stream_filter, resume_point, 0.01, documents=True) as changes,
     ):
         if change := changes.try_next():
             incoming_event(bytes(change.raw), stream_filter, now, sharded=False)
 
 
-def _server(client: Client, source: SourceSettings, replica_set: str) -> Iterator[Check]:
+def _server(client: Client, uri: SecretStr, replica_set: str) -> Iterator[Check]:
     info = client.server_info()
     shape = f"replica set {replica_set}" if replica_set else "a sharded cluster"
-    where = address(source.uri.get_secret_value())
+    where = address(uri.get_secret_value())
     yield Check.passed("connection", f"MongoDB {info['version']} at {where}, {shape}.")
     if not replica_set:
         yield Check.warning(

@@ -58,7 +58,7 @@ class Progress:
         now = monitor.now()
         with self._lock:
             overdue = bool(self._unpassed) and self._unpassed[0].age > _GRACE
-        if overdue or not (self.following and monitor.fresh and monitor.problem is None):
+        if overdue or monitor.problem or monitor.doubt or not (self.following and monitor.fresh):
             return max(0.0, now - self._current_at)
         return 0.0
 

@@ -5,13 +5,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from pydantic import SecretStr
 from pymongo.errors import PyMongoError
 
 from engine.buffer.buffer import EventBuffer
 from engine.common import wording
-from engine.common.errors import Reason
+from engine.common.errors import DeskError, Reason
 from engine.config.settings import Current
 from engine.config.template import Definition
+from engine.config.uri import address
 from engine.contract.status import SourceState
 from engine.source.client import Client, connect, state_of
 from engine.source.diagnosis import Unreachable, explain
@@ -29,6 +31,7 @@ log = logging.getLogger(__name__)
 class Source:
     def __init__(
         self,
+        uri: SecretStr,
         settings: Current,
         buffer: EventBuffer,
         disk: Disk,
@@ -36,7 +39,7 @@ class Source:
         stream_filter: StreamFilter,
         progress_file: Path,
     ) -> None:
-        uri, backoff = settings().source.uri, settings().puller.reconnect_backoff.backoff
+        backoff = settings().puller.reconnect_backoff.backoff
         self.client = connect(uri)
         self.monitor = monitor = Monitor(self.client, uri, _databases_of(stream_filter.definitions))
         self.scanner = Scanner(monitor)
@@ -94,16 +97,23 @@ class Source:
     @property
     def fault(self) -> str | None:
         """Set if one of the threads that read the source has died or is stuck."""
-        return self.monitor.worker.fault or self.puller.worker.fault
+        workers = [*self.workers, *([self.monitor.tunnel.worker] if self.monitor.tunnel else [])]
+        return next(filter(None, (each.fault for each in workers)), None)
+
+    @property
+    def _problem(self) -> DeskError | None:
+        tunnel = self.monitor.tunnel
+        return (tunnel and tunnel.problem) or self.monitor.problem or self.puller.problem
 
     @property
     def state(self) -> SourceState:
-        problem = self.monitor.problem or self.puller.problem
+        problem, doubt = self._problem, self.monitor.doubt
         if self.fault or self.puller.no_room or (problem and not isinstance(problem, Unreachable)):
             return "failed"
-        if problem or (self.monitor.reading and not self.monitor.fresh):
+        if problem or doubt == "lost" or (self.monitor.reading and not self.monitor.fresh):
             return "disconnected"
-        return "connected" if self.monitor.reading and self.puller.open else "connecting"
+        flowing = self.monitor.reading and self.puller.open and not doubt
+        return "connected" if flowing else "connecting"
 
     @property
     def reason(self) -> Reason | None:
@@ -112,8 +122,15 @@ class Source:
             return Reason("thread_failed", fault)
         if no_room := self.puller.no_room:
             return Reason("disk_full", no_room)
-        if problem := self.monitor.problem or self.puller.problem:
+        if problem := self._problem:
             return problem.reason
+        if doubt := self.monitor.doubt:
+            where = f"MongoDB at {address(self.monitor.uri.get_secret_value())}"
+            if doubt == "lost":
+                hint = "Check that it is running, and the network."
+                return Unreachable(f"The connection to {where} is lost.", hint).reason
+            cause = "A connection has closed, or a primary is being elected."
+            return Reason("reconnecting", f"Reconnecting to {where}. {cause}")
         if self.state != "connected":
             return Reason("connecting", "Waiting for MongoDB to answer.")
         if self._buffer.full:

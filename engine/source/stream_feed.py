@@ -44,6 +44,7 @@ class ChangeStreamFeed:
     def __init__(self, monitor: Monitor, buffer: EventBuffer, settings: Current) -> None:
         self._openings = streams.Openings()
         self._client = connect_raw(monitor.uri, self._openings, beside=monitor.client)
+        monitor.watch(self._client)
         self._members = state_of(monitor.client).members
         self._monitor = monitor
         self._buffer = buffer

@@ -5,6 +5,7 @@ indexer:
   source:
     uri: $uri
     databases: $databases
+    $ssh
   templatePath: "templates.yaml"
   # rebuild: { batchSize: 500, qpsLimit: 5000, maxConcurrent: 2, auto: true }
   # lag: { softWarnSeconds: 30, hardRebuildSeconds: 120 }

@@ -30,7 +30,7 @@ class Address(Form):
         self.options: dict[str, Text | Switch | PathBox] = {
             "replicaSet": self.add("Replica set", Text(placeholder="Optional")),
             "directConnection": self.add(
-                "", Switch("Connect to this host alone, as through a tunnel")
+                "", Switch("Connect to this host alone (directConnection)")
             ),
             "tls": self.add("", Switch("Use TLS")),
             "tlsCAFile": self.add("CA file", PathBox("CA file", "Only for a private authority")),

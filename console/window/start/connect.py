@@ -6,11 +6,13 @@ from collections.abc import Callable
 from itertools import count
 from pathlib import Path
 
-from PySide6.QtCore import QStandardPaths
+from PySide6.QtCore import QStandardPaths, QTimer
 from PySide6.QtWidgets import QWidget
 
 from console.text.advice import Tone
 from console.window.start.address import Address
+from console.window.start.databases import DatabasePicker
+from console.window.start.tunnel import TunnelForm
 from console.window.tasks import TaskSlot
 from console.window.theme import GAP, PAD, WIDE, tone_of
 from console.window.widgets.banner import Banner
@@ -30,10 +32,11 @@ from console.window.widgets.inputs import Choice, PathBox, Switch, Text
 from console.workspaces.profile import Profile
 from engine.common.errors import BadRequest, DeskError
 from engine.config.workspace import Workspace
+from engine.contract.checks import Check
 
 _BEFORE_A_TEST = (
-    "A test checks the connection, the right to read the change stream, how far back the oplog "
-    "reaches, and each database. It writes nothing."
+    "Test checks the connection and how far back the oplog reaches, and lists the databases. For "
+    "those that you choose, it checks the right to read their change stream. It writes nothing."
 )
 
 
@@ -49,12 +52,12 @@ class ConnectPage(QWidget):
         self._connected = connected
         self._testing = TaskSlot(self)
         self.address = Address()
+        self.tunnel = TunnelForm()
         form = Form()
-        self.databases = form.add(
-            "Databases",
-            Text(placeholder="app, shop_*"),
-            "They are only ever read. A * also matches databases made later.",
-        )
+        self.picker = form.add("Databases", DatabasePicker())
+        self.databases = self.picker.text
+        for part in (self.address, self.tunnel):
+            part.changed.connect(self.picker.forget)
         labels = ["development", "staging", "production"]
         self.environment = form.add(
             "Environment",
@@ -80,9 +83,9 @@ class ConnectPage(QWidget):
             role="primary",
         )
         self.address.password.returnPressed.connect(self.save.click)
-        left = frame(
-            column(scrolling(column(self.address, rule(), form, STRETCH, gap=PAD, margin=WIDE)))
-        )
+        parts = (self.address, self.tunnel, rule(), form)
+        self._fields = scrolling(column(*parts, STRETCH, gap=PAD, margin=WIDE))
+        left = frame(column(self._fields))
         right = frame(
             column(
                 scrolling(
@@ -112,7 +115,8 @@ class ConnectPage(QWidget):
     async def _load(self, workspace: Workspace) -> None:
         profile = await asyncio.to_thread(Profile.read, workspace)
         self.address.put(profile.uri, profile.passwords)
-        self.databases.put(", ".join(profile.databases))
+        self.tunnel.put(profile.ssh)
+        self.picker.put(profile.databases)
         self.environment.put(profile.environment)
         self.publish.put(profile.publish)
         self.publish_to.put(profile.publish)
@@ -123,22 +127,33 @@ class ConnectPage(QWidget):
 
     async def _test(self, *, keep: bool) -> None:
         uri, passwords = self.address.get()
-        databases = re.findall(r"[^,\s]+", self.databases.get())
-        if not databases:
-            raise BadRequest("No database is named.", "Name at least one to index.")
+        databases = self.picker.get()
         publish = (self.publish_to.get() or "indexdesk") if self.publish.get() else None
-        profile = Profile(uri, passwords, databases, self.environment.get(), publish)
-        workspace = self._workspace or self._new_workspace(databases[0])
-        checks = await profile.test()
-        self._show(
-            [
-                (tone_of(c.outcome), f"{c.name.capitalize()}: {c.message} {c.hint}".strip())
-                for c in checks
-            ]
+        profile = Profile(
+            uri, passwords, databases, self.environment.get(), publish, self.tunnel.get()
         )
-        if keep and all(check.outcome != "failed" for check in checks):
+        workspace = self._workspace or self._new_workspace("".join(databases[:1]))
+        checks, listed = await profile.test(workspace)
+        passed = all(check.outcome != "failed" for check in checks)
+        outcomes = [(tone_of(check.outcome), _sentence(check)) for check in checks]
+        if listed is not None or passed:
+            self.picker.offer([name for name in listed or () if name != publish])
+        if passed and not databases:
+            step = (
+                "Choose the databases to index" if self.picker.offered else "Type a database's name"
+            )
+            outcomes.insert(
+                0, ("warn" if keep else "quiet", f"{step}, then press {self.save.text()}.")
+            )
+            QTimer.singleShot(0, self, self._turn_to_databases)  # once the list has its place
+        self._show(outcomes)
+        if keep and passed and databases:
             await asyncio.to_thread(profile.save, workspace)
             self._connected(workspace)
+
+    def _turn_to_databases(self) -> None:
+        (self.picker.list if self.picker.offered else self.databases).setFocus()
+        self._fields.ensureWidgetVisible(self.picker)
 
     def _new_workspace(self, database: str) -> Workspace:
         if chosen := self.folder.get():
@@ -167,3 +182,8 @@ class ConnectPage(QWidget):
         for banner, outcome in zip(self.results, outcomes, strict=True):
             self._results.addWidget(banner)
             banner.say(*outcome)
+
+
+def _sentence(check: Check) -> str:
+    """Only the first letter is raised, since the name may hold a database's."""
+    return f"{check.name[:1].upper()}{check.name[1:]}: {check.message} {check.hint}".strip()

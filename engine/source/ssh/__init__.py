@@ -1,0 +1,1 @@
+"""Reaches MongoDB through a tunnel that the system's `ssh` holds open."""
