@@ -90,12 +90,15 @@ class EngineLink(QObject):
 
     @property
     def must_ask(self) -> bool:
-        """Whether leaving takes a question. A remembered stop does not cover jobs with work."""
+        """Whether leaving takes a question. A remembered stop does not cover unfinished work."""
         wish = self.on_quit.get() if self.on_quit else "ask"
+        return wish == "ask" or (wish == "stop" and self.has_work)
+
+    @property
+    def has_work(self) -> bool:
+        """Whether a job runs, or will without an operator."""
         jobs = self.status.active_jobs if self.status else []
-        return wish == "ask" or (
-            wish == "stop" and any(job.state in ("queued", "running") for job in jobs)
-        )
+        return any(job.state in ("queued", "running") for job in jobs)
 
     @property
     def restarting(self) -> bool:

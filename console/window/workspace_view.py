@@ -15,6 +15,7 @@ from console.window.indexes.page import IndexesPage
 from console.window.jobs.page import JobsPage
 from console.window.link import EngineLink
 from console.window.log import LogPage
+from console.window.mongodb.page import MongoDbPage
 from console.window.notifier import Notifier
 from console.window.overview.page import OverviewPage
 from console.window.page import Page
@@ -31,6 +32,7 @@ PAGES: dict[str, type[Page]] = {
     "Jobs": JobsPage,
     "Events": EventsPage,
     "Query": QueryPage,
+    "MongoDB": MongoDbPage,
     "Log": LogPage,
     "Settings": SettingsPage,
 }

@@ -47,7 +47,8 @@ class QuitDialog(Confirmation):
             "open this workspace again, or run “indexdesk stop” in its folder.",
         )
         self.finish = self._option(
-            "Stop it when the running jobs are done", "The next launch shows how they ended."
+            "Stop it when its jobs are done",
+            "It waits for running and scheduled jobs. The next launch shows how they ended.",
         )
         self.stop = self._option("Stop it now", _consequences(link, link.status))
         self.remember = Switch("Remember this for the workspace")
@@ -58,14 +59,13 @@ class QuitDialog(Confirmation):
         assert isinstance(body, QVBoxLayout)
         body.insertWidget(body.indexOf(self.error), holding(self._column))
         follow_layout(self)
-        running, scheduled = link.running, any(job.scheduled for job in link.status.active_jobs)
-        if not running and (offer := self.finish.parentWidget()):
+        if not link.has_work and (offer := self.finish.parentWidget()):
             offer.hide()
         self.finish.toggled.connect(self.remember.setDisabled)
         self.stop.setChecked(True)
-        if not stopping and (link.kept or scheduled):
+        if not stopping and link.kept:
             self.keep.setChecked(True)
-        elif not stopping and running:
+        elif not stopping and link.has_work:
             self.finish.setChecked(True)
         self.accepted.connect(leave)
         link.changed.connect(self._present)

@@ -35,13 +35,14 @@ def test_the_engine_is_kept_running_until_it_is_stopped(db, new_engine, operator
     assert "Indexing and publishing will stop" in [e.text() for e in dialog.findChildren(QLabel)]
     assert dialog.facts.shown["Rebuild of terms"].startswith("stays held")
     assert "only if the engine is running then" in dialog.facts.shown["Verify of ordered"]
-    assert (dialog.keep.isChecked(), dialog.finish.isVisible()) == (True, False)
+    assert (dialog.finish.isChecked(), dialog.remember.isEnabled()) == (True, False)
     operator.click(dialog.dismiss)
     assert operator.window.isVisible()
     assert engine.ok("GET", "/v1/linger")["until"] == "unused"
 
     operator.window.close()
     dialog = operator.dialog()
+    operator.click(dialog.keep)
     operator.click(dialog.remember)
     operator.click(dialog.confirm)
     operator.until(operator.window.isHidden)
