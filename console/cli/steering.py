@@ -34,7 +34,7 @@ def jobs(context: typer.Context, limit: Limit = 50, json: Json = False) -> None:
                     job.by,
                     job_text.job_title(job),
                     job.database or "",
-                    word(job.state),
+                    word(job_text.job_state(job) if job.scheduled else job.state),
                     job_text.job_detail(job),
                 ]
                 for job in found
@@ -106,9 +106,7 @@ def swap(context: typer.Context, job: JobId, json: Json = False) -> None:
     async def work(connection: Connection) -> JobView:
         client = connection.client
         found = await client.job(job)
-        if (
-            found.options.get("hold") and found.state != "paused"
-        ):  # after a restart it catches up first
+        if found.options.get("hold") and found.state != "paused":  # it may still be building
             await watch(client, found, quiet=options.json)
         return await watch(client, await client.steer(job, "swap"), quiet=options.json)
 

@@ -42,6 +42,17 @@ class Chat:
             numbers = range(partition, self._settings["users"], partitions)
             self._database[f"users_{partition}"].insert_many(map(self._user, numbers))
 
+    def add_indexes(self) -> None:
+        """MongoDB's own: `talk` uses one, another is its prefix, and nothing uses the third."""
+        for keys in ([("roomId", 1), ("timestamp", -1)], [("roomId", 1)], [("likes", -1)]):
+            self._database.messages.create_index(keys)
+
+    def build_text_index(self) -> None:
+        messages = self._database.messages
+        if "body_text" in messages.index_information():
+            messages.drop_index("body_text")
+        messages.create_index([("body", "text")])
+
     def add_history(self, total: int, step: int) -> Iterator[None]:
         """Insert the past month's messages, yielding after each `step` of them."""
         start = datetime.now(UTC) - _HISTORY
@@ -56,6 +67,8 @@ class Chat:
         if not writes:
             return
         self._database.messages.bulk_write([self._write() for _ in range(writes)], ordered=False)
+        room = {"roomId": self._random.choice(self._settings["rooms"])}
+        self._database.messages.find_one(room, sort=[("timestamp", -1)])
         number = self._sender()
         changed: Document = {"lastSeen": datetime.now(UTC)}
         if self._random.random() < 0.1:

@@ -14,19 +14,23 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from http.client import HTTPException
 from pathlib import Path
 
 from bson import ObjectId
 from pymongo import MongoClient
 from pymongo.errors import PyMongoError
 
+from console.demo.application import EDITED, Application
 from console.demo.chat import Chat, Document, scenario
 from console.demo.mongod import REPLICA_SET, Mongod
 from engine.common.errors import DeskError
+from engine.config.workspace import Workspace
 
 _TICK = 0.1
 _LOAD_STEP = 250  # for each tick: quick, yet leaving the machine room to draw the window
 _BURST = 60_000
+_SEARCH_EVERY = 0.5
 
 
 def run_demo_server(program: Path, folder: Path, report: Callable[[Document], None]) -> None:
@@ -44,7 +48,9 @@ def run_demo_server(program: Path, folder: Path, report: Callable[[Document], No
     try:
         mongod.launch()
         mongod.become_primary()
-        server = _DemoServer(mongod, settings := scenario())
+        application = Application(Workspace(folder.parent), settings := scenario())
+        server = _DemoServer(mongod, settings, application)
+        threading.Thread(target=_keep_searching, args=[application], daemon=True).start()
         report(
             {"uri": mongod.uri, "database": settings["database"], "publish": settings["publishTo"]}
         )
@@ -64,13 +70,22 @@ def run_demo_server(program: Path, folder: Path, report: Callable[[Document], No
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def _keep_searching(application: Application) -> None:
+    while True:
+        time.sleep(_SEARCH_EVERY)
+        with suppress(DeskError, HTTPException):  # the engine or an index is not ready
+            application.search()
+
+
 class _DemoServer:
-    def __init__(self, mongod: Mongod, settings: Document) -> None:
+    def __init__(self, mongod: Mongod, settings: Document, application: Application) -> None:
+        self._application = application
         self._mongod = mongod
         self._settings = settings
         self._client = MongoClient[Document](mongod.uri, serverSelectionTimeoutMS=3000, w=1)
         self._chat = Chat(self._client[settings["database"]], settings)
         self._chat.add_users()
+        self._chat.add_indexes()
         self._loads: deque[Iterator[None]] = deque(
             [self._chat.add_history(settings["messages"], _LOAD_STEP)]
         )
@@ -124,6 +139,21 @@ class _DemoServer:
         self._chat.correct(self._bad)
         count, self._bad = len(self._bad), []
         return f"Corrected {count:,}. Their dead letters clear by themselves."
+
+    def _edit_trouble(self) -> str:
+        change = "restores" if self._application.stage_edit() else "drops"
+        return (
+            f"Staged an edit of {EDITED} that {change} stemming and the room 'releases'. "
+            "Once it is built, review it under Jobs."
+        )
+
+    def _build_trouble(self) -> str:
+        def build() -> None:
+            with suppress(PyMongoError):
+                self._chat.build_text_index()
+
+        threading.Thread(target=build, daemon=True).start()
+        return "MongoDB is building a text index of its own. Watch it on the MongoDB page."
 
     def _damage_trouble(self) -> str:
         name = f"{self._settings['database']}.user_by_email"

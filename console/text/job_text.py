@@ -1,23 +1,21 @@
 """Jobs, their forecasts and their results, in words."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
-
-from console.text.bson_text import bare, entries
+from console.text.held_text import searches_summary
+from console.text.start_time import start_words
 from console.text.units import count, counted, duration, percent, size
-from engine.contract.jobs import JobView, Preview
+from engine.contract.jobs import FIRST_BUILD, JobView, Preview
 from engine.contract.results import (
     CleanupResult,
     Comparison,
     JobResult,
     RebuildResult,
     RollbackResult,
-    RowDifference,
     SwapResult,
     VerifyResult,
 )
 from engine.contract.workspace import TemplatePreview
 
+_TITLES = {"cleanup": "Clean-up", "persist": "Publishing", "retry": "Dead-letter retry"}
 _RESULT_LABELS = {
     "scanned": "scanned",
     "replayed": "replayed",
@@ -40,23 +38,24 @@ _RESULT_LABELS = {
 _ONLY_IF_ANY = {"deadLetters", "failed", "repaired", "missing", "stale", "extra", "published"}
 
 
-class Example(NamedTuple):
-    """One difference that a verify or a held rebuild found."""
-
-    cells: tuple[str, str, str, str]  # the difference, where, which, and any detail
-    document: tuple[str, str, object] | None  # its database, collection and `_id`, for a trace
-
-
 def job_title(job: JobView) -> str:
-    return " of ".join(filter(None, (job.type.capitalize(), job.index)))
+    kind = _TITLES.get(job.type, job.type.capitalize())
+    if job.type == "rebuild" and (job.cause or "").startswith(FIRST_BUILD):
+        kind = "First build"
+    alone = f" ({name} only)" if (name := job.options.get("collection")) else ""
+    return " of ".join(filter(None, (kind, job.index))) + alone
 
 
 def job_state(job: JobView) -> str:
+    if job.scheduled and job.state == "queued":
+        return "scheduled"
     return "differs" if job.drift else job.state
 
 
 def job_progress(job: JobView) -> str:
     """Where an unfinished job stands."""
+    if job.not_before and job_state(job) == "scheduled":
+        return f"starts {start_words(job.not_before)}"
     parts = ["paused" if job.state == "paused" else job.phase]
     if job.total:
         parts.append(f"{count(job.done)} of {count(job.total)}")
@@ -67,10 +66,14 @@ def job_progress(job: JobView) -> str:
     return " · ".join(parts)
 
 
+def why_waiting(job: JobView) -> str | None:
+    return "The engine must be running then." if job.scheduled else job.waiting
+
+
 def job_detail(job: JobView) -> str:
     if job.finished or job.state == "held":
         return job_outcome(job)
-    return " · ".join(filter(None, (job_progress(job), job.waiting)))
+    return " · ".join(filter(None, (job_progress(job), why_waiting(job))))
 
 
 def job_outcome(job: JobView) -> str:
@@ -78,11 +81,10 @@ def job_outcome(job: JobView) -> str:
     result = job.result or JobResult()
     if job.state == "held" and (found := comparison_of(job)):
         counts = ", ".join(f"{name} {count(n)}" for name, n in compared(found).items())
-        return f"Against the serving generation: {counts}."
+        searches = f" {searches_summary(found.searches)}" if found.searches else ""
+        return f"Documents, against the index now: {counts}.{searches}"
     if job.state != "succeeded":
-        return job.error or (
-            "Cancelled." if job.type != "rebuild" else "Cancelled; the index is as it was."
-        )
+        return job.error or ("Cancelled; the index is as it was." if builds(job) else "Cancelled.")
     text, notes = _listed(result) or "done", list(result.notes or ())
     if isinstance(result, VerifyResult) and not result.found:
         text = f"no differences in {counted(result.checked, 'document')}"
@@ -96,6 +98,11 @@ def job_outcome(job: JobView) -> str:
     if isinstance(result, RollbackResult) and result.template_not_restored:
         notes.append(result.template_not_restored)
     return " ".join((f"{text[0].upper()}{text[1:]}.", *notes))
+
+
+def builds(job: JobView) -> bool:
+    """Whether it makes a new generation."""
+    return job.type == "rebuild" and not job.options.get("collection")
 
 
 def comparison_of(job: JobView) -> Comparison | None:
@@ -112,39 +119,18 @@ def compared(found: Comparison) -> dict[str, int]:
     }
 
 
-def job_examples(job: JobView) -> list[Example]:
-    if found := comparison_of(job):
-        return [
-            Example(
-                (each.difference, each.collection, bare(each.id), _change(each.serving, each.held)),
-                (each.database, each.collection, each.id),
-            )
-            for each in found.examples
-        ]
-    return [
-        Example((each.problem, each.collection, each.row, ""), None)
-        if isinstance(each, RowDifference)
-        else Example(
-            (each.problem, each.collection, bare(each.id), ""),
-            (each.database, each.collection, each.id),
-        )
-        for each in (job.result.examples if isinstance(job.result, VerifyResult) else ())
-    ]
-
-
-def _change(serving: Sequence[Mapping[str, Any]], held: Sequence[Mapping[str, Any]]) -> str:
-    """Entries before and after. If one became another, only the fields that differ are shown."""
-    sides = [serving, held]
-    if len(serving) == len(held) == 1:
-        (old,), (new,) = sides
-        sides = [
-            [{name: each for name, each in own.items() if (name, each) not in other.items()} or own]
-            for own, other in ((old, new), (new, old))
-        ]
-    return "  →  ".join(map(entries, sides))
+def entries_summary(found: Comparison) -> str:
+    return (
+        f"{counted(found.changed, 'document')} would have other entries, {count(found.added)} "
+        f"would be added and {count(found.removed)} removed. {count(found.same)} stay the same. "
+        f"{found.note or ''}"
+    ).strip()
 
 
 def forecast(preview: Preview) -> dict[str, str]:
+    if preview.bytes is None:  # it reads, and makes no generation
+        time = f"at least {duration(preview.seconds)}" if preview.seconds else "as fast as it goes"
+        return {"Documents": f"about {count(preview.documents)}", "Time": time}
     return {
         "Documents": f"about {count(preview.documents)}",
         "Time": f"about {duration(preview.seconds)}",

@@ -14,6 +14,7 @@ from engine.contract.results import RESULTS, AnyResult, JobResult, VerifyResult
 JobState = Literal["queued", "running", "paused", "held", "succeeded", "failed", "cancelled"]
 FINISHED: tuple[JobState, ...] = ("succeeded", "failed", "cancelled")
 ENGINE = "engine"  # who orders the jobs that nobody asked for
+FIRST_BUILD = "This is its first build."  # the `cause` of such a rebuild
 
 
 class JobRequest(Input):

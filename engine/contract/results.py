@@ -48,9 +48,10 @@ class Comparison(Answer):
     changed: int
     same: int
     examples: list[ChangedDocument]
-    # Earlier releases stored neither of these.
+    # Earlier releases stored none of these.
     searches: Annotated[SearchComparison | None, OMITTED] = None
     template_diff: Annotated[str | None, OMITTED] = None  # a unified diff of the YAML, if edited
+    note: Annotated[str | None, OMITTED] = None  # what the counts above cannot show
 
 
 class RebuildResult(SwapResult):

@@ -14,6 +14,7 @@ from engine.buffer.buffer import Discontinuity, EventBuffer
 from engine.common.errors import Conflict, Reason, Unavailable
 from engine.concurrency.locks import Rank, ranked_lock
 from engine.config.template import Definition
+from engine.contract.jobs import FIRST_BUILD
 from engine.shards.generation import Generation
 from engine.shards.manifest import Manifest
 from engine.storage.table import StorageError
@@ -282,7 +283,7 @@ class Shard:
                 memory = self.definition.template.in_memory
                 reason = "It is kept in memory, and built at each start."
                 self.pending_rebuild = PendingRebuild(
-                    Reason("first_build", reason if memory else "This is its first build."),
+                    Reason("first_build", reason if memory else FIRST_BUILD),
                     routine=True,
                 )
             elif afresh:

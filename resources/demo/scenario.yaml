@@ -12,6 +12,15 @@ handles: [amber, basalt, cedar, delta, ember, fjord, garnet, heron, indigo, juni
   maple, nimbus, onyx, pebble, quartz, river, sorrel, tundra]
 topics: [Release planning, On call, Zürich office, São Paulo launch, Café chat, 東京 rollout, Billing,
   Search quality]
+searches:
+  - { index: message_search, query: backups, limit: 20 }
+  - { index: message_search, query: failing dashboard, limit: 20 }
+  - { index: message_search, query: restarted cache, limit: 20 }
+  - { index: message_search, query: deploys, limit: 20, facets: [roomId] }
+  - { index: message_search, query: review, limit: 20, filters: [{ field: roomId, value: incidents }] }
+  - { index: message_search, query: webhook, limit: 20, orderBy: [{ field: timestamp, order: desc }] }
+  - { index: message_terms, query: billing job, limit: 20 }
+  - { index: message_counts, level: rooms, key: { roomId: general } }
 sentences:
   - "{opener} the {thing} {state} after the {event}"
   - "{opener} can someone {action} the {thing} before the {event}?"

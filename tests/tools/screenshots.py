@@ -18,15 +18,14 @@ from console.window.theme import theme
 from console.window.workspace_view import PAGES
 from console.workspaces.profile import Profile
 from engine.config.workspace import Workspace
-from engine.contract.jobs import RebuildRequest, parse_job_request
-from engine.contract.workspace import TemplateRequest
+from engine.contract.jobs import parse_job_request
 from tests.support.window import Operator, event_loop
 
 MANUAL = {
     "overview": "light", "editor": "light", "query": "light", "jobs-held": "dark",
     "events-trace": "light",
 }  # fmt: skip
-SIZES = [(1100, 700), (1920, 1080)]
+SIZES = [(1100, 700), (1440, 900)]
 
 
 class Camera:
@@ -138,6 +137,7 @@ def busy(operator, camera):
         operator.pause(1)
         camera.take(title.lower())
     hold_an_edit(operator, camera)
+    schedule(operator, camera)
     operator.window.menus.troubles["stop"].trigger()
     operator.go("Overview")
     operator.until(lambda: link.status.source.state == "disconnected")
@@ -180,24 +180,40 @@ def queries(operator, camera):
 
 
 def hold_an_edit(operator, camera):
-    """An edit whose own rebuild is replaced by one that holds, so that there is much to compare."""
-    link = operator.view.link
-    template = operator.wait_for(link.client.templates())["chat", "message_terms"]
-    operator.wait_for(
-        link.client.save_template(
-            TemplateRequest(replaces="message_terms", template=template | {"language": "english"})
-        )
-    )
-    own = operator.until(lambda: link.status.active_jobs)[0]
-    job = operator.wait_for(
-        link.client.submit(
-            RebuildRequest(type="rebuild", index="message_terms", hold=True, qpsLimit=0)
-        )
-    )
-    operator.wait_for(link.client.steer(own.id, "cancel"))
-    operator.until(lambda: [each.state for each in link.status.active_jobs] == ["held"], 90)
-    operator.view.go_to("Jobs", job)
+    view = operator.view
+    operator.window.menus.troubles["edit"].trigger()
+    job = operator.until(lambda: [j for j in view.link.status.active_jobs if j.state == "held"], 90)
+    view.message.hide()
+    view.go_to("Jobs", job[0])
+    review = view.page.review
+    operator.pick(review.searches.table, "Search", "failing")
+    operator.until(lambda: review.searches.sides.held.table.rows.shown)
     camera.take("jobs-held")
+    operator.pick(review.searches.sides.serving.table, "_id", "")
+    camera.take("jobs-held-document")
+    for at, name in ((1, "entries"), (2, "template")):
+        review.tabs.setCurrentIndex(at)
+        camera.take(f"jobs-held-{name}")
+    review.tabs.setCurrentIndex(0)
+    for name, button in (("try", review.searches.more), ("swap", review.swap)):
+        camera.take(f"dialog-{name}", dialog := operator.dialog(button))
+        dialog.reject()
+    operator.click(review.back)
+    camera.take("jobs-held-list")
+
+
+def schedule(operator, camera):
+    view = operator.view
+    view.operations.aim_at_named("user_by_email", None)
+    view.operations.open("rebuild")
+    dialog = operator.dialog()
+    operator.choose(dialog.collection, "users_2")
+    operator.choose(dialog.start, "02:00")
+    operator.until(dialog.confirm.isEnabled)
+    camera.take("dialog-later", dialog)
+    operator.confirm(dialog)
+    view.go_to("Jobs", operator.until(lambda: [j for j in view.link.jobs if j.scheduled])[0])
+    camera.take("jobs-scheduled")
 
 
 def empty(operator, camera, uri, folder):

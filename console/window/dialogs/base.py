@@ -7,7 +7,16 @@ from console.window.link import EngineLink
 from console.window.tasks import TaskSlot
 from console.window.theme import GAP, PAD, WIDE
 from console.window.widgets.banner import Banner
-from console.window.widgets.basic import STRETCH, Button, Label, column, frame, row, tab_stops
+from console.window.widgets.basic import (
+    STRETCH,
+    Button,
+    Label,
+    column,
+    follow_layout,
+    frame,
+    row,
+    tab_stops,
+)
 from console.window.widgets.forms import Facts, Form
 from console.window.widgets.inputs import Text
 from engine.common.errors import DeskError
@@ -37,6 +46,7 @@ class Confirmation(QDialog):
         self.setWindowTitle(verb)
         self.link = link
         self.ready = True
+        self.about = Label(about, "muted", wrap=True)
         self.form = Form()
         self.facts = Facts()
         self.error = Banner()
@@ -52,9 +62,15 @@ class Confirmation(QDialog):
         heading = Label(title, "title", wrap=True)
         heading.setFixedWidth(_WIDTH)
         parts = (self.form, self._card, self.error, self._guard, self.name, self.buttons)
-        body = column(heading, Label(about, "muted", wrap=True), *parts, gap=PAD, margin=WIDE + GAP)
+        body = column(heading, self.about, *parts, gap=PAD, margin=WIDE + GAP)
         body.setSizeConstraint(QLayout.SizeConstraint.SetFixedSize)
         self.setLayout(body)
+        self._body = body
+
+    def place(self, part: QWidget) -> None:
+        """Add a part of the dialog's own beneath its form."""
+        self._body.insertWidget(self._body.indexOf(self.form) + 1, part)
+        follow_layout(self)
 
     def at_stake(self) -> str | None:
         """What the action may destroy. In production the operator must type this name."""

@@ -7,11 +7,18 @@ from console.kinds.registry import KINDS
 from console.text import job_text, units
 from console.text.parsing import parse_value
 from console.window.dialogs.base import Confirmation, JobDialog, job_on
+from console.window.dialogs.start_time import StartTime
 from console.window.link import EngineLink
-from console.window.widgets.inputs import Number, Switch, Text
+from console.window.tasks import TaskSlot
+from console.window.widgets.inputs import Choice, Number, Switch, Text
+from engine.config.pattern import compile_pattern
 from engine.contract.jobs import IndexJobRequest, JobRequest, Preview
 from engine.contract.status import IndexStatus
 from engine.contract.workspace import TemplatePreview, TemplateRequest
+
+_HOLD = "Hold it for me to compare before the swap"
+_START_HINT = "Or type a time of day, by this computer's clock."
+_EVERY_COLLECTION: dict[str, str | None] = {"Every collection": None}
 
 
 def rate_box(link: EngineLink) -> Number:
@@ -24,28 +31,54 @@ def rate_box(link: EngineLink) -> Number:
 class RebuildDialog(JobDialog):
     def __init__(self, owner: QWidget, link: EngineLink, index: IndexStatus) -> None:
         meanwhile = (
-            f"Generation {index.generation} keeps answering until the new one is swapped in."
+            "The index keeps answering meanwhile."
             if index.generation
-            else "It answers again as soon as the new generation is complete."
+            else "The index answers as soon as that is done."
         )
         about = f"Reads {index.database}.{index.collection_pattern} from MongoDB. {meanwhile}"
-        super().__init__(owner, link, f"Rebuild {index.name}", about, "Rebuild")
+        verb = "Build" if index.reason_code == "first_build" else "Rebuild"
+        super().__init__(owner, link, f"{verb} {index.name}", about, verb)
         self._index = index
+        self.collection = self.form.add(
+            "Collection",
+            Choice(values=_EVERY_COLLECTION, free=True),
+            "One alone is mended in place, with no new generation and no swap.",
+        )
+        self.collection.put(None)
+        several = not compile_pattern(index.collection_pattern).is_literal
+        self.form.reveal(self.collection, several and index.generation is not None)
         self.rate = self.form.add(
             "Read at most", rate_box(link), "0 for no limit. It can be changed while it runs."
         )
-        self.hold = self.form.add("", Switch("Hold it for me to compare before the swap"))
+        self.start = self.form.add("Start", StartTime(link), _START_HINT)
+        self.hold = self.form.add("", Switch(_HOLD))
+        self.collection.changed.connect(lambda: self.hold.setEnabled(not self.collection.get()))
+        if several:
+            TaskSlot(self).attempt(self._offer_collections(), lambda _: None)  # one can be typed
+
+    async def _offer_collections(self) -> None:
+        index, listed = self._index, await self.link.client.collections()
+        matches = compile_pattern(index.collection_pattern).matches
+        names = sorted(c.name for c in listed if c.database == index.database and matches(c.name))
+        self.collection.offer(_EVERY_COLLECTION | {name: name for name in names})
 
     def at_stake(self) -> str:
         return self._index.name
 
     def request(self) -> JobRequest:
-        return job_on(self._index, "rebuild", qpsLimit=self.rate.get(), hold=self.hold.get())
+        name = self.collection.get()
+        options = {"collection": name} if name else {"hold": self.hold.get()}
+        return job_on(
+            self._index, "rebuild", qpsLimit=self.rate.get(), **options, **self.start.options()
+        )
 
     def describe(self, preview: Preview) -> dict[str, str]:
         keep = self.link.status.limits.keep_previous_seconds if self.link.status else 0
         back = f"possible for {units.duration(keep)} after the swap" if keep else "turned off"
-        return job_text.forecast(preview) | ({"Rollback": back} if self._index.generation else {})
+        swaps = self._index.generation and not self.collection.get()
+        return (
+            self.start.facts() | job_text.forecast(preview) | ({"Rollback": back} if swaps else {})
+        )
 
 
 class VerifyDialog(JobDialog):
@@ -63,6 +96,7 @@ class VerifyDialog(JobDialog):
         self.sample = self.form.add("Sample", Number("documents", zero="All documents"))
         self.partition = self.form.add("Partition", Text(placeholder="All partitions"))
         self.form.reveal(self.partition, index.kind in KINDS and KINDS[index.kind].partitioned)
+        self.start = self.form.add("Start", StartTime(link), _START_HINT)
         self.repair = self.form.add("", Switch("Repair what differs, and nothing else"))
         self.repair.put(repair)
 
@@ -73,15 +107,10 @@ class VerifyDialog(JobDialog):
         options: Body = {"qpsLimit": self.rate.get(), "repair": self.repair.get()}
         options |= {"sample": self.sample.get()} if self.sample.get() else {}
         options |= {"partition": parse_value(self.partition.get())} if self.partition.get() else {}
-        return job_on(self._index, "verify", **options)
+        return job_on(self._index, "verify", **options, **self.start.options())
 
     def describe(self, preview: Preview) -> dict[str, str]:
-        time = (
-            f"at least {units.duration(preview.seconds)}"
-            if preview.seconds
-            else "as fast as it goes"
-        )
-        return {"Documents": f"about {units.count(preview.documents)}", "Time": time}
+        return self.start.facts() | job_text.forecast(preview)
 
 
 class _PlainJobDialog(JobDialog):
@@ -185,11 +214,18 @@ class ApplyDialog(Confirmation):
     ) -> None:
         name, builds, gone = request.template["name"], tried.rebuilds, tried.removes
         about = "Saves the template" + (", and builds the index from MongoDB." if builds else ".")
-        if builds and request.replaces == name and not gone:
-            about += " The present generation answers until then, and can be rolled back to."
+        edits = builds and request.replaces == name and not gone
+        if edits:
+            about += " The index answers as it does now until the swap, which can be rolled back."
         title, verb = (f"Build {name}", "Save and build") if builds else (f"Save {name}", "Save")
         super().__init__(owner, link, title, about, verb, "danger" if gone else "primary")
         self._request = request
+        self._edits = edits
+        self.hold = Switch(_HOLD)
+        if edits:
+            self.form.add("", self.hold)
+            self.hold.put(link.production)
+            self.hold.changed.connect(self.review)
         documents, limit = tried.documents, link.status.limits.qps_limit if link.status else 0
         pace = (
             f"at least {units.duration(documents / limit)}, at {limit:,} a second"
@@ -206,8 +242,14 @@ class ApplyDialog(Confirmation):
     def at_stake(self) -> str | None:
         return self._request.replaces
 
+    def review(self) -> None:
+        if self._edits:
+            self.confirm.relabel("Build and hold" if self.hold.get() else "Save and build")
+        super().review()
+
     async def act(self) -> None:
-        await self.link.client.save_template(self._request)
+        held = {"hold": True} if self.hold.get() else {}  # an older engine knows no such key
+        await self.link.client.save_template(self._request.model_copy(update=held))
 
 
 class DraftDialog(Confirmation):

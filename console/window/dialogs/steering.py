@@ -6,6 +6,7 @@ from contextlib import suppress
 from PySide6.QtWidgets import QWidget
 
 from console.text import job_text, units
+from console.text.held_text import searches_summary
 from console.window.dialogs.base import Confirmation
 from console.window.link import EngineLink
 from console.window.widgets.basic import Button
@@ -21,9 +22,9 @@ class SwapDialog(Confirmation):
         self._job = job
         found = job_text.comparison_of(job)
         counts = job_text.compared(found) if found else {}
-        self.facts.present(
-            {name.title(): units.counted(n, "document") for name, n in counts.items()}
-        )
+        facts = {name.title(): units.counted(n, "document") for name, n in counts.items()}
+        searches = found and found.searches
+        self.facts.present(facts | ({"Searches": searches_summary(searches)} if searches else {}))
 
     def at_stake(self) -> str | None:
         return self._job.index
@@ -36,7 +37,12 @@ class DiscardDialog(Confirmation):
     def __init__(self, owner: QWidget, link: EngineLink, job: JobView) -> None:
         about = "The new generation is deleted. The serving one stays as it is."
         indexes = link.status.indexes if link.status else []
-        if any(each.outdated and each.name == job.index for each in indexes):
+        edited = [each for each in indexes if each.outdated and each.name == job.index]
+        if not job_text.builds(job):
+            about = "The collection is read no further. What has been mended stays."
+        elif any(each.staged for each in edited):
+            about += " The template is set back to what it was before the edit."
+        elif edited:
             about += " The edit stays in the template, unused until you rebuild."
         super().__init__(
             owner, link, f"Discard the rebuild of {job.index}", about, "Discard", "danger"

@@ -63,7 +63,11 @@ class EditorPage(Page):
         self.filter = self._top.add("Filter", FilterBox())
         self.forms = {name: kind.editor_form() for name, kind in KINDS.items()}
         self.name = rest.add("Name", Text())
-        self.reconcile = rest.add("Reconcile", Text(placeholder="Never; or every 24h, for example"))
+        self.reconcile = rest.add(
+            "Verify every",
+            Text(placeholder="As in Settings"),
+            "Such as 24h. What differs is repaired.",
+        )
         self.leave_out = rest.add("", Switch("Leave out documents with deleted: true"))
         self.sampled = text_table(
             "Sampled fields", {"Field": 104, "Type": 80, ">In": 60, "Example": 0}
@@ -285,13 +289,18 @@ class EditorPage(Page):
             self.link.refresh()
             self._leave((tried and tried.database, request.template["name"]))
 
+        def held() -> None:
+            self.link.refresh()
+            self._opened = None
+            self.operations.wanted.emit("Jobs", self._editing)
+
         async def save() -> None:
             await self.link.client.save_template(request)
             done()
 
         if tried and (tried.rebuilds or tried.removes):
             dialog = ApplyDialog(self, self.link, request, tried)
-            dialog.accepted.connect(done)
+            dialog.accepted.connect(lambda: held() if dialog.hold.get() else done())
             dialog.open()
         elif tried:
             self._loading.attempt(save(), self._refused)

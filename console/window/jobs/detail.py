@@ -3,7 +3,7 @@
 import time
 from bisect import bisect_left
 
-from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QFrame, QProgressBar, QSlider
 
 from console.text import job_text, units
@@ -23,6 +23,8 @@ _HANDS_OFF = 2.0  # after the operator moves the rate, the engine's older figure
 
 
 class JobDetail(QFrame):
+    review_wanted = Signal()
+
     def __init__(self, link: EngineLink, actions: Actions) -> None:
         super().__init__()
         self.setProperty("role", "card")
@@ -39,7 +41,8 @@ class JobDetail(QFrame):
         self.bar.setAccessibleName("Progress")
         self._steering = steering = Steering(actions.steer)
         self.pause, self.cancel = steering.pause, steering.cancel
-        self.swap = Button("Swap…", lambda: steering.ask("swap"), "swap", "primary")
+        self.swap = Button("Swap…", lambda: steering.ask("swap"), "swap")
+        self.review = Button("Review", self.review_wanted.emit, "verify", "primary")
         self.repair = actions.button("repair", "primary")
         self.rollback = actions.button("rollback")
         self.slider = QSlider(Qt.Orientation.Horizontal)
@@ -56,7 +59,7 @@ class JobDetail(QFrame):
         self.rate.changed.connect(self._rate_changed)
         self._throttle = holding(row(Label("Read at most"), (self.slider, 1), self.rate, gap=PAD))
         self.examples = Examples(actions)
-        buttons = (self.swap, self.repair, self.rollback, self.pause, self.cancel)
+        buttons = (self.review, self.swap, self.repair, self.rollback, self.pause, self.cancel)
         heading = row(self._glyph, (column(self.title, self.origin, gap=0), 1), *buttons)
         top = column(
             heading, self.bar, self.standing, self.why, self._throttle, gap=GAP, margin=(WIDE, PAD)
@@ -70,7 +73,7 @@ class JobDetail(QFrame):
         held = job.state == "held"
         active = not job.finished and not held
         shown = {
-            self.pause: active,
+            self.pause: active and not job.scheduled,
             self.cancel: active or held,
             self.swap: held,
             self.repair: bool(job.drift),
@@ -79,17 +82,18 @@ class JobDetail(QFrame):
         for control, visible in shown.items():
             control.setVisible(visible)
             control.setEnabled(self._link.writable)
-        self.bar.setVisible(active)
-        swapped = job.type in ("rebuild", "rollback") and job.state == "succeeded"
+        self.review.setVisible(held)
+        self.bar.setVisible(active and not job.scheduled)
+        swapped = (job_text.builds(job) or job.type == "rollback") and job.state == "succeeded"
         self.rollback.setVisible(swapped and self.rollback.isEnabled())
         self.examples.show_job(job)
         self._glyph.show_icon(job_tone(job), job_tone(job))
         self.title.setText(f"{job_text.job_title(job)}: {job_text.job_state(job)}")
         self.origin.setText(_origin(job))
         self.standing.setText(
-            job_text.job_progress(job).capitalize() if active else job_text.job_outcome(job)
+            _sentence(job_text.job_progress(job)) if active else job_text.job_outcome(job)
         )
-        self.why.setText(job.waiting or job.cause or " ")
+        self.why.setText(job_text.why_waiting(job) or job.cause or " ")
         self.why.setVisible(active or bool(job.cause))
         self.bar.setValue(int((job.fraction or 0) * 1000))
         if time.monotonic() - self._touched > _HANDS_OFF and not self.rate.hasFocus():
@@ -111,6 +115,10 @@ class JobDetail(QFrame):
             self._actions.set_rate(job, self.rate.get())
 
 
+def _sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def _origin(job: JobView) -> str:
     parts = [f"By {job.by} at {units.moment(job.created_at)}"]
     if job.started_at and job.finished_at:
@@ -124,6 +132,6 @@ def _origin(job: JobView) -> str:
     parts += [
         name if value is True else f"{name} {extjson.readable(value)}"
         for name, value in job.options.items()
-        if value not in (False, None) and name != "qpsLimit"
+        if value not in (False, None) and name not in ("qpsLimit", "notBefore", "collection")
     ]
     return " · ".join(parts)

@@ -27,6 +27,7 @@ class GenerationDiff:
         self._counts = Counter(added=0, removed=0, changed=0, same=0)
         self._examples: list[ChangedDocument] = []
         self._template_diff: str | None = None
+        self._unseen: str | None = None
 
     def result(self, searches: SearchComparison) -> Comparison:
         return Comparison(
@@ -34,6 +35,7 @@ class GenerationDiff:
             examples=self._examples,
             searches=searches,
             template_diff=self._template_diff,
+            note=self._unseen,
         )
 
     def add(self, job: Job, old: Generation | None, new: Generation) -> None:
@@ -45,6 +47,8 @@ class GenerationDiff:
             self._counts["added"] += new.state.documents
             return
         self._template_diff = self._template_diff or _template_diff(old, new)
+        if self._template_diff and (what := new.kind.entries_leave_out):
+            self._unseen = f"These counts leave out {what}; only searches show that."
         start, stop = ENTRIES, successor(ENTRIES)
         while True:
             job.checkpoint()

@@ -28,6 +28,7 @@ class Kind(Generic[T, K, V, P, S]):
     # Bytes on disk for each byte of entries, compaction included. For the forecast.
     growth: float = 3.0
     listing: type[SearchAnswer] | None = None  # its answer to a request for a list of keys
+    entries_leave_out: str = ""  # what an edit may change although no entry differs
 
     @property
     def published(self) -> bool:

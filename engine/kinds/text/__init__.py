@@ -8,4 +8,13 @@ from engine.kinds.text.query import TextQuery
 from engine.kinds.text.store import TextStore
 from engine.kinds.text.template import TextTemplate
 
-KIND = Kind(TextTemplate, TextIndexer, TextStore, TextAuditor, TextQuery, TextRequest, TextAnswer)
+KIND = Kind(
+    TextTemplate,
+    TextIndexer,
+    TextStore,
+    TextAuditor,
+    TextQuery,
+    TextRequest,
+    TextAnswer,
+    entries_leave_out="how words are split, stemmed and ranked",
+)
