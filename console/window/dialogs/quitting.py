@@ -33,10 +33,10 @@ class QuitDialog(Confirmation):
         assert link.status is not None
         work = "indexing and publishing" if link.status.publishing else "indexing"
         title = "Stop the engine?" if stopping or link.kept else f"{work.capitalize()} will stop"
-        about = f"The engine of {link.name} " + (
-            f"runs in the background, so {work} can go on without this window."
+        about = (
+            f"It runs in the background, so {work} can go on without this window."
             if link.kept
-            else "ends with this window, unless you keep it running."
+            else "The engine ends with this window, unless you keep it running."
         )
         super().__init__(owner, link, title, about, verb)
         self._group = QButtonGroup(self)
@@ -70,6 +70,10 @@ class QuitDialog(Confirmation):
         self.accepted.connect(leave)
         link.changed.connect(self._present)
         self._present()
+
+    def open(self) -> None:
+        super().open()
+        self._group.checkedButton().setFocus()
 
     async def act(self) -> None:
         link = self.link
@@ -119,8 +123,8 @@ def _consequences(link: EngineLink, status: Status) -> str:
     parts = [f"Searches fail{stale} until the next launch, when the indexes catch up."]
     if (headroom := status.source.headroom_seconds) is not None:
         parts.append(
-            f"After about {units.duration(headroom)} the oplog no longer reaches back far enough, "
-            "and they must be rebuilt."
+            f"At the present write rate the oplog allows that for about "
+            f"{units.duration(headroom)}; after that they must be rebuilt."
         )
     if link.running:
         parts.append(

@@ -1,9 +1,10 @@
 """The manual's Markdown pages, from wherever this installation has them."""
 
 import re
-from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
+
+import resources
 
 _FIRST = ("operating", "choosing", "configuration", "connections", "api")
 _LAST = ("architecture", "contributing")
@@ -17,8 +18,8 @@ class Chapter(NamedTuple):
 
 def folder() -> Path:
     """A wheel and the packaged app carry a copy of docs/. A checkout has the original."""
-    resources = Path(str(files("resources")))
-    return packed if (packed := resources / "manual").is_dir() else resources.parent / "docs"
+    package = Path(resources.__file__).parent
+    return packed if (packed := package / "manual").is_dir() else package.parent / "docs"
 
 
 def chapters() -> list[Chapter]:

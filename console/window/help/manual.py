@@ -19,7 +19,7 @@ class ManualWindow(QDialog):
     def __init__(self, owner: QWidget) -> None:
         super().__init__(owner)
         self.setWindowTitle("Manual – IndexDesk")
-        self.resize(1040, 680)
+        self.resize(1240, 700)  # the longest lines of code fit
         self._chapters = chapters()
         self._reading = TaskSlot(self)
         self._anchor = ""  # where the chapter that is picked next opens
@@ -40,7 +40,7 @@ class ManualWindow(QDialog):
         self.reader.anchorClicked.connect(self._follow)
         self.note = Banner()
         side = holding(column(self.search, (frame(column(self.contents, margin=(0, GAP))), 1)))
-        side.setFixedWidth(260)
+        side.setFixedWidth(290)
         self.setLayout(row(side, (column(self.note, (self.reader, 1)), 1), gap=PAD, margin=WIDE))
         theme().changed.connect(self._read)
         self._search()
@@ -63,6 +63,7 @@ class ManualWindow(QDialog):
 
     def _find_first(self) -> None:
         self.reader.moveCursor(self.reader.textCursor().MoveOperation.Start)
+        self.reader.verticalScrollBar().setValue(0)
         self.reader.find(self.search.get())
 
     def _find_next(self) -> None:

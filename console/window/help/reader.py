@@ -24,6 +24,10 @@ from console.window.help.chapters import Chapter, anchor_of
 from console.window.theme import GAP, PAD, TIGHT, WIDE, theme
 
 _PICTURE = re.compile(r"!\[[^\]]*\]\(([^)]+)\)")
+_DIALECT = (
+    QTextDocument.MarkdownFeature.MarkdownDialectGitHub
+    | QTextDocument.MarkdownFeature.MarkdownNoHTML
+)
 _MARGIN = WIDE + GAP
 _PICTURE_WIDTH = 640
 
@@ -42,7 +46,7 @@ class Reader(QTextBrowser):
         document = QTextDocument()
         document.setUndoRedoEnabled(False)
         document.setDefaultFont(self.font())
-        document.setMarkdown(chapter.text, QTextDocument.MarkdownFeature.MarkdownDialectGitHub)
+        document.setMarkdown(chapter.text, _DIALECT)
         document.setDocumentMargin(_MARGIN)
         for name in _PICTURE.findall(chapter.text):
             file = str(chapter.file.parent / name)
@@ -114,5 +118,6 @@ def _style_table(table: QTextTable, lines: QColor) -> None:
     form.setBorderStyle(QTextFrameFormat.BorderStyle.BorderStyle_Solid)
     form.setCellSpacing(0)
     form.setCellPadding(GAP - 2)
+    form.setTopMargin(GAP)
     form.setBottomMargin(PAD)
     table.setFormat(form)
