@@ -100,7 +100,8 @@ class SearchComparer:
         """Both generations stand at one position meanwhile, so a live write is no difference."""
         waiting, new = searches[::-1], built.generation
         while waiting:
-            old, answers = built.shard.usable(), []
+            old = built.shard.usable()
+            answers: list[tuple[_Asked, _Asked]] = []
             with old.writer if old else nullcontext(), new.writer:
                 if old:
                     new.reach(old.position)

@@ -1,7 +1,5 @@
 """Dialogs that end or complete work in progress."""
 
-from collections.abc import Callable
-from contextlib import suppress
 
 from PySide6.QtWidgets import QWidget
 
@@ -9,8 +7,6 @@ from console.text import job_text, units
 from console.text.held_text import searches_summary
 from console.window.dialogs.base import Confirmation
 from console.window.link import EngineLink
-from console.window.widgets.basic import Button
-from engine.common.errors import DeskError
 from engine.contract.jobs import JobView
 from engine.contract.results import RebuildResult
 
@@ -54,55 +50,3 @@ class DiscardDialog(Confirmation):
 
     async def act(self) -> None:
         await self.link.client.steer(self._job.id, "cancel")
-
-
-class RestartDialog(Confirmation):
-    def __init__(self, owner: QWidget, link: EngineLink) -> None:
-        by = (
-            "This window starts it again"
-            if link.embedded
-            else "Its service manager must start it again"
-        )
-        about = (
-            f"The engine stops, and searches fail until it is back. {by}. "
-            "Jobs go on where they were."
-        )
-        super().__init__(owner, link, "Restart the engine", about, "Restart")
-
-    async def act(self) -> None:
-        await self.link.client.restart()
-
-
-class QuitDialog(Confirmation):
-    def __init__(self, owner: QWidget, link: EngineLink, leave: Callable[[], object]) -> None:
-        jobs = link.running
-        about = (
-            "In the background, the engine stops by itself when its jobs are done. Either way, "
-            "the next launch shows them."
-        )
-        title = "A job is running" if len(jobs) == 1 else f"{len(jobs)} jobs are running"
-        super().__init__(owner, link, title, about, "Keep running in the background")
-        self._pausing = False
-        self.pause = Button("Pause and quit", self._pause)
-        self.buttons.insertWidget(2, self.pause)
-        self.accepted.connect(leave)
-        link.changed.connect(self._present)
-        self._present()
-
-    def _present(self) -> None:
-        facts = {
-            job_text.job_title(job): job_text.job_progress(job) for job in self.link.running[:5]
-        }
-        self.facts.present(facts or {"No job is running any more.": ""})
-        self.pause.setEnabled(self.link.writable)
-
-    def _pause(self) -> None:
-        self._pausing = True
-        self.confirm.click()
-
-    async def act(self) -> None:
-        if not self._pausing:
-            await self.link.client.linger()
-        for job in self.link.running if self._pausing else ():
-            with suppress(DeskError):  # it has just ended, or is held
-                await self.link.client.steer(job.id, "pause")
