@@ -1,6 +1,7 @@
 """The command that lists MongoDB's own indexes."""
 
 import typer
+from rich.text import Text
 
 from console.api.connection import Connection
 from console.cli.context import Database, Json, options_of, with_engine
@@ -27,7 +28,9 @@ def mongodb_indexes(context: typer.Context, database: Database = None, json: Jso
         return
     if found.indexes:
         _print_indexes(found)
-    say(f"{found.database}: {text.summary(found)}")
+    say(f"{found.database}: {text.summary(found.indexes)}.")
+    if spare := list(filter(text.may_go, found.indexes)):
+        say(f"Unused or covered: {text.summary(spare)}.")
     for note in text.notes(found):
         say(plain(note, "yellow"))
     for index in found.indexes:
@@ -40,10 +43,10 @@ def mongodb_indexes(context: typer.Context, database: Database = None, json: Jso
 
 
 def _print_indexes(found: ServerIndexList) -> None:
-    rows = []
+    rows: list[list[str | Text]] = []
     for index in found.indexes:
         tone, word = text.finding(index)
         figures = [units.size(index.bytes), units.count(index.uses), units.moment(index.since)]
         state = plain(word, _STYLES.get(tone, ""))
         rows.append([index.collection, index.name, text.keys(index), *figures, state])
-    print_table(["Collection", "Index", "Keys", ">Size", ">Uses", "Since", "Status"], rows)
+    print_table(["Collection", "Index", "Keys", ">Size", ">Uses", "Counted since", "Status"], rows)

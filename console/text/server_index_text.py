@@ -18,9 +18,9 @@ _DUTIES = {
     "shard_key": "It supports the shard key, which no count of uses shows.",
 }
 _UNKNOWN_WITHOUT = {
-    "indexStats": "how often indexes are used",
-    "inprog": "how far a build has come",
-    "collStats": "the sizes of indexes",
+    "indexStats": "uses",
+    "inprog": "the progress of builds",
+    "collStats": "sizes",
     "listIndexes": "every collection's indexes",
     "find": "which indexes are covered",
     "find on config": "which indexes of a sharded cluster are covered",
@@ -54,7 +54,12 @@ def finding(index: ServerIndex) -> Finding:
 
 
 def may_go(index: ServerIndex) -> bool:
-    return index.unused or index.covered_by is not None
+    return _idle(index) or index.covered_by is not None
+
+
+def _idle(index: ServerIndex) -> bool:
+    """Unused on the members that were asked, which may not be all."""
+    return index.uses == 0 and not (index.duty or index.hidden or index.building)
 
 
 def share_built(index: ServerIndex) -> float | None:
@@ -92,8 +97,8 @@ def explanation(index: ServerIndex, found: ServerIndexList) -> str:
         said.append("It is hidden: queries cannot use it, but writes still keep it current.")
     if wide := next((each for each in siblings if each.name == index.covered_by), None):
         said.append(f"{wide.name} starts with the same keys, so it can serve the same queries.")
-        if wide.unused and not index.hidden:
-            said.append("That one is unused: hide either, but not both.")
+        if _idle(wide) and not index.hidden:
+            said.append("That one shows no use: hide either, but not both.")
     if index.duty:
         said.append(_DUTIES[index.duty])
     if not index.hidden:
@@ -101,7 +106,9 @@ def explanation(index: ServerIndex, found: ServerIndexList) -> str:
     if narrow := [each.name for each in siblings if each.covered_by == index.name]:
         said.append(f"Keep it if you hide or drop {_listed(narrow, 'or')}, which it covers.")
     if may_go(index) and not index.hidden:
-        said.append("Hide it for a while before you drop it; a query that hints it will fail.")
+        said.append("Hide it for a while before you drop it.")
+    if can_hide(index) and not index.hidden:
+        said.append(f"Once it is hidden, {_what_fails(index)} will fail.")
     return " ".join(said)
 
 
@@ -112,15 +119,10 @@ def uses_by_member(index: ServerIndex) -> str:
     )
 
 
-def summary(found: ServerIndexList) -> str:
-    parts = [units.counted(len(found.indexes), "index", "indexes")]
-    if sizes := [each.bytes for each in found.indexes if each.bytes is not None]:
-        parts[0] += f", {units.size(sum(sizes))}"
-    if spare := list(filter(may_go, found.indexes)):
-        what = "unused or covered" if any(each.unused for each in spare) else "covered"
-        size = sum(each.bytes or 0 for each in spare)
-        parts.append(f"{len(spare):,} {what}" + f", {units.size(size)}" * bool(size))
-    return " · ".join(parts)
+def summary(indexes: Sequence[ServerIndex]) -> str:
+    sizes = [each.bytes for each in indexes if each.bytes is not None]
+    count = units.counted(len(indexes), "index", "indexes")
+    return f"{count}, {units.size(sum(sizes))}" if sizes else count
 
 
 def notes(found: ServerIndexList) -> list[str]:
@@ -129,12 +131,13 @@ def notes(found: ServerIndexList) -> list[str]:
     for each in found.missing_privileges:
         lacking[each.role, each.database].append(_UNKNOWN_WITHOUT.get(each.action, each.action))
     said = [
-        f"To see {_listed(what)}, grant IndexDesk's MongoDB user the role {role} on {database}."
+        f"To see {_listed(what)}, grant IndexDesk's user the role {role} on {database}."
         for (role, database), what in lacking.items()
     ]
     if found.not_asked and any(each.uses is not None for each in found.indexes):
         said.append(
-            f"Uses on {_listed(found.not_asked)} could not be counted, so no index is called unused."
+            f"Uses on {_listed(found.not_asked)} could not be counted, so an index with no use "
+            "seen may be in use there."
         )
     if found.collections_left_out:
         total = found.collections + found.collections_left_out
@@ -181,14 +184,20 @@ def _use(index: ServerIndex, not_asked: Sequence[str]) -> list[str]:
         return [f"Used {units.counted(index.uses, 'time')}{where}, {_counting(index)}."]
     if index.duty:
         return []
-    said = [f"Not used{where} since {units.moment(index.since)}."]
+    age = max(0.0, (datetime.now(UTC) - index.since).total_seconds())
+    said = [f"No query has used it{where} in the {units.duration(age)} that MongoDB has counted."]
+    if age < _LONG_ENOUGH:
+        said.append("A rare one may still need it.")
     if not_asked:
         said.append(f"It may be in use on {_listed(not_asked, 'or')}.")
-    if (age := (datetime.now(UTC) - index.since).total_seconds()) < _LONG_ENOUGH:
-        said.append(
-            f"That is only {units.duration(max(age, 0))}, so a rare query may still need it."
-        )
     return said
+
+
+def _what_fails(index: ServerIndex) -> str:
+    types = set(index.keys.values())
+    if "text" in types:
+        return "$text queries"
+    return "$near and $geoNear queries" if types & {"2d", "2dsphere"} else "a query that hints it"
 
 
 def _counting(index: ServerIndex) -> str:

@@ -77,7 +77,8 @@ class IndexProbe:
             members.add("any hidden members")  # `hello` leaves them out
         for address, server in self._client.topology_description.server_descriptions().items():
             name = "{}:{}".format(*(server.me or address))
-            if server.server_type_name == "RSSecondary" and name != hello.get("me"):
+            unheard = not (server.is_server_type_known or server.error)  # just after the start
+            if name in members - {hello.get("me")} and (server.is_readable or unheard):
                 self._secondaries[name] = _Member(address)
         self.not_asked = members - {hello.get("me"), *self._secondaries}
 
@@ -141,7 +142,7 @@ class IndexProbe:
         prefix = f"{self._database.name}."
         ours = {"ns": {"$regex": f"^{re.escape(prefix)}"}, "msg": {"$regex": "^Index Build"}}
         stages: list[Row] = [
-            {"$currentOp": {"allUsers": True}},
+            {"$currentOp": {"allUsers": True, "idleConnections": True}},  # a build may pause
             {"$match": ours},
             {"$project": {"ns": 1, "msg": 1, "progress": 1, "command.indexes.name": 1}},
         ]

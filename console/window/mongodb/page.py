@@ -2,7 +2,7 @@
 
 import math
 import time
-from datetime import datetime
+from datetime import UTC, datetime
 
 from PySide6.QtGui import QShowEvent
 
@@ -33,7 +33,7 @@ _COLUMNS: list[Column[ServerIndex]] = [
     Column("Keys", text.keys, tip=text.options),
     Column("Size", lambda index: index.bytes, units.size, 80, numeric=True),
     Column("Uses", lambda i: i.uses, units.count, 72, numeric=True, tip=text.uses_by_member),
-    Column("Since", lambda index: index.since, units.moment, 80, numeric=True),
+    Column("Counted since", lambda index: index.since, units.moment, 80, numeric=True),
     Column(
         "Status",
         lambda index: text.finding(index).word,
@@ -55,6 +55,7 @@ class MongoDbPage(Page):
         super().__init__(link, actions)
         self.found: ServerIndexList | None = None
         self._due = 0.0  # on the monotonic clock
+        self._read_at: datetime | None = None
         self._outdated = False  # the last reading failed
         self._reading = TaskSlot(self)  # apart from `fetch`, so that the charts never wait for it
         self.database = Choice("Database")
@@ -81,13 +82,18 @@ class MongoDbPage(Page):
         self._lay_out()
 
     def _lay_out(self) -> None:
-        self.database.setMinimumContentsLength(12)
+        self.database.setMinimumContentsLength(10)
         self.filter.setFixedWidth(130)
         self.footprint.setFixedHeight(self.footprint.minimumHeight())
         tools = row(self.database, self.filter, self.spare, (self.summary, 1), self.refresh)
         top = column(tools, self.note, margin=(PAD, GAP))
         card = frame(column(top, (self.table, 1), rule(), self.detail, gap=0))
         self.setLayout(column((card, 1), self.footprint, gap=PAD))
+
+    @property
+    def _connected(self) -> bool:
+        status = self.link.status
+        return self.link.live and status is not None and status.source.state != "disconnected"
 
     def showEvent(self, event: QShowEvent) -> None:
         if not event.spontaneous():  # as it is when the window comes back from being minimised
@@ -101,8 +107,10 @@ class MongoDbPage(Page):
             self.database.offer(link.status.databases)
             if not link.status.databases:
                 self.table.present([], "No database matches this workspace's patterns yet.")
-        if not link.live:
+        if not self._connected:
             self._due = 0.0
+            if link.live and self.found is None:
+                self.table.present([], "MongoDB cannot be reached.")
         elif time.monotonic() >= self._due and not self._reading.busy:
             self._read_now()
         self._show_freshness()
@@ -126,7 +134,7 @@ class MongoDbPage(Page):
     async def _read(self, database: str) -> None:
         self.found = found = await self.link.client.server_indexes(database)
         self._due, self._outdated = time.monotonic() + rest_after(found), False
-        self.summary.setText(f"{text.summary(found)} · read at {datetime.now():%H:%M}")
+        self._read_at = datetime.now(UTC)
         if notes := text.notes(found):
             self.note.say("quiet", " ".join(notes))
         else:
@@ -146,14 +154,13 @@ class MongoDbPage(Page):
             why = "This engine is of an earlier release. Upgrade it to see MongoDB's indexes."
         else:
             why = "MongoDB's indexes could not be read."
-            self.note.say_error(error)
+            if self._connected:  # else the window's own banner says why
+                self.note.say_error(error)
         if self.found is None:
             self.table.present([], why)
 
     def _show_freshness(self) -> None:
-        status = self.link.status
-        connected = self.link.live and status and status.source.state != "disconnected"
-        fresh = bool(connected) and not self._outdated
+        fresh = self._connected and not self._outdated
         self.table.set_stale(self.link.problem is not None or (bool(self.found) and not fresh))
         self.summary.setEnabled(fresh)
         self.detail.why.setEnabled(fresh)
@@ -164,11 +171,12 @@ class MongoDbPage(Page):
     def _show_rows(self) -> None:
         if (found := self.found) is None:
             return
-        if self.spare.get() and found.indexes:
-            spare = list(filter(text.may_go, found.indexes))
-            self.table.present(spare, "No index is known to be unused or covered.")
-        else:
-            self.table.present(found.indexes, "This database has no indexes to show.")
+        rows, empty = found.indexes, "This database has no indexes to show."
+        if self.spare.get() and rows:
+            rows = list(filter(text.may_go, rows))
+            empty = "No index is known to be unused or covered."
+        self.table.present(rows, empty)
+        self.summary.setText(f"{text.summary(rows)} · at {units.moment(self._read_at)}")
         self.table.pick_first_if_none()
         self._picked()
 
