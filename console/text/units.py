@@ -1,6 +1,7 @@
 """Numbers, sizes and times as the window and the commands show them."""
 
 from datetime import datetime
+from time import localtime, strftime
 
 from engine.common import wording
 
@@ -44,6 +45,6 @@ def moment(time: datetime | None) -> str:
     """A moment in local time, with the date only if it is not today's."""
     if time is None:
         return NOTHING
-    local = time.astimezone()
-    today = local.date() == datetime.now().astimezone().date()
-    return local.strftime("%H:%M:%S" if today else "%Y-%m-%d %H:%M")
+    local = localtime(time.timestamp())  # a filter asks for thousands, and `astimezone` is slow
+    today = local[:3] == localtime()[:3]
+    return strftime("%H:%M:%S" if today else "%Y-%m-%d %H:%M", local)

@@ -16,7 +16,7 @@ _BREAKS = re.compile(r"[^\S ]")
 
 def is_prose(text: str) -> bool:
     """Whether it is a sentence, and not a name, a path, an id or a time."""
-    return text.count(" ") >= 3
+    return text.count(" ") >= 4
 
 
 def is_formula(text: str) -> bool:

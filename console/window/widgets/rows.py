@@ -56,6 +56,7 @@ class Rows(QAbstractTableModel, Generic[R]):
         self.all: Sequence[R] = ()
         self._order: tuple[int, bool] | None = None
         self._filter = ""
+        self._keys: list[Hashable] = []  # of the rows that are shown
         self.stale = False  # no longer live, so greyed
         self.cut: set[int] = set()  # the columns that are narrower than their cells
 
@@ -83,13 +84,16 @@ class Rows(QAbstractTableModel, Generic[R]):
     def columnCount(self, parent: Index = _NO_PARENT) -> int:
         return 0 if parent.isValid() else len(self.columns)
 
+    def title(self, at: int) -> str:
+        arrow = {(at, False): " ↑", (at, True): " ↓"}.get(self._order or (-1, False), "")
+        return self.columns[at].title + arrow
+
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = 0) -> Any:
         if orientation != Qt.Orientation.Horizontal:
             return None
         column = self.columns[section]
         if role == Role.DisplayRole:
-            sorted_here = self._order and self._order[0] == section
-            return column.title + ((" ↓" if self._order[1] else " ↑") if sorted_here else "")  # type: ignore[index]
+            return self.title(section)
         if role == Role.TextAlignmentRole:
             return _RIGHT if column.numeric else _LEFT
         return None
@@ -118,8 +122,11 @@ class Rows(QAbstractTableModel, Generic[R]):
     def _wanted(self) -> list[R]:
         rows = list(self.all)
         if self._filter:
-            words = [column for column in self.columns if not column.numeric]
-            rows = [r for r in rows if any(self._filter in c.text(r).casefold() for c in words)]
+            words = [map(c.show, map(c.value, rows)) for c in self.columns if not c.numeric]
+            lines = map("\n".join, zip(*words, strict=True))
+            rows = [
+                r for r, line in zip(rows, lines, strict=False) if self._filter in line.casefold()
+            ]
         if self._order:
             value = self.columns[self._order[0]].value
             rows.sort(key=lambda r: ((v := value(r)) is None, v), reverse=self._order[1])
@@ -128,9 +135,8 @@ class Rows(QAbstractTableModel, Generic[R]):
     def _arrange(self) -> None:
         """Grow, reorder, then shrink, so that Qt can follow each row that stays."""
         wanted = self._wanted()
-        before = [self.key(item) for item in self.shown]
-        keys = [self.key(item) for item in wanted]
-        place = {key: at for at, key in enumerate(keys)}
+        before, keys = self._keys, list(map(self.key, wanted))
+        self._keys = keys
         if len(wanted) > len(before):
             self.beginInsertRows(_NO_PARENT, len(before), len(wanted) - 1)
             self.shown = self.shown + wanted[len(before) :]
@@ -140,7 +146,9 @@ class Rows(QAbstractTableModel, Generic[R]):
             self.layoutAboutToBeChanged.emit()
         self.shown = wanted + self.shown[len(wanted) :]
         if moved:
-            for index in self.persistentIndexList():
+            followed = self.persistentIndexList()
+            place = {key: at for at, key in enumerate(keys)} if followed else {}
+            for index in followed:
                 at = place.get(before[index.row()]) if index.row() < len(before) else None
                 follows = _NO_PARENT if at is None else self.index(at, index.column())
                 self.changePersistentIndex(index, follows)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from PySide6.QtCore import QObject, Qt
+from PySide6.QtGui import QFontMetrics
 from PySide6.QtWidgets import QTableView
 
 from console.window.theme import GAP, PAD
@@ -12,11 +13,13 @@ from console.window.widgets.cells import is_prose
 from console.window.widgets.rows import Rows
 
 _PADDING, _ICON, _BAR = 2 * PAD, 16 + GAP, 96
+_TITLE_FONT = 12  # pixels, as the style sheet has it
 _CELLS_MEASURED = 800  # at each refresh, besides those in view
 _MEASURES_KEPT = 4000
 _LONG = 600  # a cell this wide is measured for its whole column
-# How narrow prose and names get, step by step, until the columns fit. The first holds a UUID.
-_STEPS = ((360, 360), (240, 360), (120, 360), (120, 96), (72, 96))
+_UUID, _OBJECT_ID = 360, 240  # room for one
+# How narrow prose and names get, step by step, until the columns fit.
+_STEPS = ((360, _UUID), (240, _UUID), (160, _UUID), (160, _OBJECT_ID), (72, _OBJECT_ID), (72, 96))
 _STEPS_BEFORE_SCROLLING = 2
 
 
@@ -143,12 +146,17 @@ class ColumnWidths(QObject):
         self._measure(rows[::step] + rows[-1:] + self._in_view() if self._sampled else rows)
 
     def _measure(self, items: Sequence[Any]) -> None:
-        header, claims = self._view.horizontalHeader(), {}
+        font, claims = self._view.font(), {}
+        font.setPixelSize(_TITLE_FONT)
+        title_width = QFontMetrics(font).horizontalAdvance
         for at, column in enumerate(self._rows.columns):
             width, text = self._widest({column.line(item) for item in items})
-            width = max(width + _PADDING + _ICON * bool(column.tone), _BAR * bool(column.progress))
-            title = header.sectionSizeFromContents(at).width()
-            prose = column.prose or is_prose(text)
+            width += _PADDING + _ICON * bool(column.tone)
+            if column.progress and any(column.progress(item) is not None for item in items):
+                width = max(width, _BAR)
+            title = title_width(self._rows.title(at)) + _PADDING
+            # What is longer than any id, such as a URL, gives way too, unless it names the row.
+            prose = column.prose or is_prose(text) or (at > 0 and width > _UUID)
             claim = Claim(max(width, title), title, column.width, prose, column.numeric)
             before = self._claims.get(at, claim)
             shrunk = claim.need < before.need / 2 and not self._sampled

@@ -21,7 +21,8 @@ from engine.kinds.registry import KINDS
 from tests.support.kinds import TERMS
 
 _EXAMPLE = re.compile(
-    r'(?:such as|[Ww]rite it like|(?<=\)) or) (\{.*\}|[\w.]+\(.*?\)(?= or |\.?$)|"[^"]*"|[^\s,]*[^\s,.])'
+    r"(?:such as|[Ww]rite it like|(?<=\)) or) "
+    r'(\{.*\}|[\w.]+\(.*?\)(?= or |\.?$)|"[^"]*"|[^\s,]*[^\s,.])'
 )
 
 

@@ -72,7 +72,7 @@ def test_prose_is_cut_before_names_and_numbers_never(qtbot):
     table = text_table("test", {"Field": 40, "_id": 40, ">Count": 40, "Why": 0})
     table.present([(path, str(ObjectId()), "1,234,567,890", SENTENCE) for path in PATHS])
     shown(qtbot, table, 2400)
-    for width, expected in ((2400, []), (760, [3]), (420, [0, 1, 3])):
+    for width, expected in ((2400, []), (760, [3]), (440, [0, 1, 3])):
         table.resize(width, 300)
         assert (cut(table), sum(widths(table))) == (expected, table.viewport().width())
     option, index = QStyleOptionViewItem(), table.rows.index(1, 0)
