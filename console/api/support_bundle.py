@@ -32,6 +32,7 @@ async def write_bundle(client: EngineClient, path: Path) -> None:
         "settings": (await client.settings()).to_wire(),
         "templates": list((await client.templates()).values()),
         "jobs": jobs,
+        "history": (await client.history(86400)).to_wire(),
         "log": [line.to_wire() for line in await client.log()],
     }
 

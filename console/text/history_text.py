@@ -2,7 +2,8 @@
 
 from datetime import UTC, datetime
 
-from console.text import units
+from console.text import job_text, units
+from engine.contract.jobs import JobView
 from engine.contract.status import Mark
 
 SPANS = {"5 min": 300, "1 h": 3600, "24 h": 86400, "7 days": 604800}
@@ -15,8 +16,8 @@ def moment(at: float) -> str:
 def mark_title(mark: Mark, *, with_database: bool = False) -> str:
     index = f"{mark.database}.{mark.index}" if with_database and mark.database else mark.index
     if mark.kind == "job":
-        job = "build" if mark.reason_code == "first_build" else mark.job_type or "job"
-        return " of ".join(filter(None, (job.capitalize(), index)))
+        job = JobView.model_construct(type=mark.job_type or "job", index=index, cause=mark.reason)
+        return job_text.job_title(job)
     if mark.kind == "gap":
         return f"{index} lost continuity"
     if mark.kind == "outage":

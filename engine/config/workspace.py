@@ -55,6 +55,10 @@ class Workspace:
     def job_history(self) -> Path:
         return self.data / "indexer" / "jobs.sqlite"
 
+    @property
+    def history(self) -> Path:
+        return self.data / "indexer" / "history.sqlite"
+
     def stored_databases(self) -> list[str]:
         """Those that have a shard on disk."""
         return list({unquote(shard.parent.name) for shard in self.shards.glob("*/*")})

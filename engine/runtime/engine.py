@@ -15,7 +15,6 @@ from engine.concurrency.worker import Worker
 from engine.config.configuration import Configuration
 from engine.jobs.forecast import Forecaster
 from engine.jobs.scheduler.backlogs import Backlogs
-from engine.jobs.scheduler.history import JobHistory
 from engine.jobs.scheduler.lag_policy import LagPolicy
 from engine.jobs.scheduler.planner import Planner
 from engine.jobs.scheduler.queue import JobQueue
@@ -27,10 +26,13 @@ from engine.query.stats import SearchStats
 from engine.query.trace import Tracer
 from engine.runtime.core import Core, open_core
 from engine.runtime.jobs import task_makers
-from engine.status.history import HistoryRecorder
+from engine.status.history import HistoryRecorder, WatchedJobs
+from engine.status.history_file import HistoryFile
+from engine.status.history_store import HistoryStore
 from engine.status.indexes import IndexReporter
 from engine.status.log_buffer import LogBuffer
 from engine.status.report import StatusReporter
+from engine.status.sampling import Sampler
 from engine.status.sync import Sync
 from engine.system import heap
 
@@ -41,7 +43,9 @@ def running(
 ) -> Iterator[tuple[Core, Api]]:
     """Run the engine for the length of the block. It gives what the API and the relay serve."""
     with ExitStack() as stack:
-        history = stack.enter_context(closing(JobHistory(configuration.workspace.job_history)))
+        workspace = configuration.workspace
+        samples = stack.enter_context(closing(HistoryStore(HistoryFile(workspace.history))))
+        history = stack.enter_context(closing(WatchedJobs(workspace.job_history)))
         core = open_core(configuration, identity, stack)
         _, source, discovery, buffer, cleaner, disk, shards, health, persister = core
         settings, stats = configuration.current, SearchStats()
@@ -72,20 +76,21 @@ def running(
         ]
         watched = [*workers, *([persister.worker, persister.monitor.worker] if persister else [])]
         indexes = IndexReporter(buffer, health, persister, backlogs, history, stats)
+        sampler = Sampler(source, buffer, shards, health, persister, queue)
         reporter = StatusReporter(
             configuration,
             source,
             buffer,
             disk,
             shards,
-            health,
             persister,
             queue,
             indexes,
             stats,
+            sampler.inflow,
             watched,
         )
-        recorder = HistoryRecorder(reporter.sample)
+        recorder = HistoryRecorder(samples, history, sampler.take, sampler.lost)
         workers.append(recorder.worker)
         watched.append(recorder.worker)
 
@@ -103,6 +108,7 @@ def running(
 
         for worker in watched:
             worker.start()
+        stack.callback(recorder.finish)
         if persister:  # last to stop, so that it flushes all that the writers marked
             stack.callback(persister.finish)
         for worker in workers:

@@ -83,6 +83,7 @@ class IndexReporter:
             outlets=publishing.outputs(rows) if rows else [],
             dirtiest=publishing.dirtiest(rows) if rows else [],
             last_verify=self._history.last_verify(definition.name, definition.database),
+            figures=self.status(shard),
         )
 
     def _generation(self, shard: Shard, generation: Generation) -> GenerationView:

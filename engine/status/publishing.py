@@ -2,7 +2,7 @@
 
 import heapq
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import islice
 
 from engine.common.errors import Reason
@@ -11,6 +11,7 @@ from engine.publish.persister import Persister
 from engine.publish.publisher import Publisher
 from engine.publish.rows import Rows
 from engine.shards import marks
+from engine.shards.generation import Generation
 from engine.shards.shard import Shard
 from engine.shards.state import State
 
@@ -50,9 +51,8 @@ def of_shard(persister: Persister, shard: Shard, rows: Rows) -> Publishing:
     )
 
 
-def dirty(persister: Persister, shards: Iterable[Shard]) -> int:
-    every = ((shard, Rows.of(shard.serving)) for shard in shards)
-    return sum(_dirty_groups(persister.publisher(s), r.generation.state) for s, r in every if r)
+def dirty(persister: Persister, shard: Shard, serving: Generation) -> int:
+    return _dirty_groups(persister.publisher(shard), serving.state) if Rows.of(serving) else 0
 
 
 def footprint(persister: Persister | None, documents_read: int) -> Footprint:

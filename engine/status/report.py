@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from time import time
 
 from engine import __version__
 from engine.buffer.buffer import EventBuffer
@@ -15,14 +14,12 @@ from engine.contract.status import (
     BufferStatus,
     Limits,
     PinView,
-    Sample,
     SourceStatus,
     Status,
 )
 from engine.jobs.scheduler.queue import JobQueue
 from engine.publish.persister import Persister
 from engine.query.stats import SearchStats
-from engine.shards.health import HealthChecker
 from engine.shards.shard_set import ShardSet
 from engine.source.source import Source
 from engine.status import publishing
@@ -38,27 +35,25 @@ class StatusReporter:
         buffer: EventBuffer,
         disk: Disk,
         shards: ShardSet,
-        health: HealthChecker,
         persister: Persister | None,
         queue: JobQueue,
         indexes: IndexReporter,
         stats: SearchStats,
+        inflow: Rate,
         workers: Sequence[Worker],
     ) -> None:
-        """`workers` are the threads whose faults the status reports."""
+        """`inflow` is the sampler's. `workers` are the threads whose faults are reported."""
         self._configuration = configuration
         self._source = source
         self._buffer = buffer
         self._disk = disk
         self._shards = shards
-        self._health = health
         self._persister = persister
         self._queue = queue
         self._indexes = indexes
         self._stats = stats
         self._workers = workers
-        self._inflow = Rate(2.0)
-        self._scan_rate = Rate(1.5)
+        self._inflow = inflow
 
     def status(self) -> Status:
         settings, configuration = self._configuration.settings, self._configuration
@@ -92,24 +87,6 @@ class StatusReporter:
                 filter(None, [self._shards.file_warning, configuration.database_problem])
             ),
             faults=[fault for worker in self._workers if (fault := worker.fault)],
-        )
-
-    def sample(self) -> Sample:
-        """The charted figures. They are taken every second, so they cost less than a status."""
-        persister = self._persister
-        source_lag = self._source.progress.lag()
-        serving = list(filter(None, (shard.serving for shard in self._shards)))
-        lags = [] if source_lag is None else map(self._health.own_lag, serving)
-        worst = max(lags, default=None)
-        self._scan_rate.note(self._queue.scanned)
-        return Sample(
-            time=time(),
-            source_lag=rounded(source_lag),
-            index_lag=None if worst is None else rounded(max(worst, source_lag or 0.0)),
-            events_per_second=self._events_per_second(),
-            scanned_per_second=round(self._scan_rate.per_second or 0.0),
-            buffer_bytes=self._buffer.size,
-            dirty=publishing.dirty(persister, self._shards) if persister else 0,
         )
 
     def _events_per_second(self) -> float:

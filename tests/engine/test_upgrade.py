@@ -97,6 +97,7 @@ def test_a_released_workspace_opens_whole(release, db, out, new_engine):
     assert stored(engine) == [each | {"dirty": 0} for each in indexes]
     assert rows(out) != published_rows
     assert_exact(engine, db)
+    assert eventually(lambda: engine.ok("GET", "/v1/history?index=terms")["samples"])
 
     traffic.write(db.c, random.Random(2), 200)  # today's flushes change the released rows
     assert_exact(engine, db)

@@ -9,7 +9,7 @@ from console.text import units
 from console.window.charts import axes
 from console.window.charts.plot import LOOKS, Picture, Plot, Run
 from console.window.theme import GAP, PAD, TIGHT
-from console.window.widgets.basic import STRETCH, Glyph, Label, Line, column, row
+from console.window.widgets.basic import STRETCH, Glyph, Label, Line, column, holding, row
 from engine.contract.status import History, Sample
 
 
@@ -51,13 +51,25 @@ class Chart(QFrame):
             legend.addWidget(Glyph("good", each.colour, 12))
             legend.addWidget(readout)
         legend.addStretch(1)
-        heading = row(Label(title, "strong"), STRETCH, self.note)
-        self.setLayout(column(heading, legend, (self.plot, 1), gap=2, margin=(PAD, GAP)))
+        self._legend = holding(legend)
+        self._brief = Line(role="caption")
+        heading = row(Label(title, "strong"), STRETCH, self.note, self._brief)
+        self._body = column(heading, self._legend, (self.plot, 1), gap=2, margin=(PAD, GAP))
+        self.setLayout(self._body)
+        self._brief.hide()
         self._read_out()
 
     @property
     def legend(self) -> str:
         return " ".join(each.text() for each in (self._when, *self._readouts))
+
+    def set_low(self, low: bool) -> None:
+        """A low chart has no legend, and gives its first line's value in its heading."""
+        if low != self._legend.isHidden():
+            self._legend.setVisible(not low)
+            self.note.setVisible(not low)
+            self._brief.setVisible(low)
+            self._body.setContentsMargins(PAD, TIGHT if low else GAP, PAD, 0 if low else GAP)
 
     def set_limits(self, **limits: float) -> None:
         """Dashed lines, by their colours."""
@@ -73,7 +85,7 @@ class Chart(QFrame):
     def set_stale(self, stale: bool) -> None:
         if stale != self._stale:
             self._stale = stale
-            for label in (self._when, *self._readouts):
+            for label in (self._when, self._brief, *self._readouts):
                 label.setEnabled(not stale)
             self._draw()
 
@@ -126,6 +138,7 @@ class Chart(QFrame):
         for series, readout, value in zip(self._series, self._readouts, values, strict=True):
             shown = units.NOTHING if value is None else self._show(value)
             readout.setText(f"{series.name} {shown}")
+        self._brief.setText(f"{self._when.text()}: {self._readouts[0].text()}")
         self.setAccessibleDescription(self.legend)
 
 

@@ -7,6 +7,7 @@ from PySide6.QtCore import QObject, Qt
 from PySide6.QtWidgets import QDialog, QLayout, QMenu, QWidget
 
 from console.text import history_text
+from console.text.plain_words import plainly
 from console.window.actions import Actions
 from console.window.charts.plot import LOOKS
 from console.window.link import EngineLink
@@ -85,7 +86,7 @@ class MarkDialog(QDialog):
             "From": history_text.moment(mark.start),
             "Until": "It still lasts." if mark.end is None else history_text.moment(mark.end),
             "Length": history_text.mark_length(mark, now),
-            "Why": mark.reason,
+            "Why": mark.reason and plainly(mark.reason),
             "Also": mark.others and f"{mark.others:,} more like it, at about that time",
         }
         self.facts = Facts()

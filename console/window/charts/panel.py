@@ -19,6 +19,7 @@ from console.window.widgets.basic import Button, Label, Line, column, holding, r
 from engine.common.errors import DeskError
 from engine.contract.status import History, Mark
 
+HEADING, _LOW, FULL = 26, 76, 160  # the least heights: without charts, with low ones, with all
 _AT_LEAST_EVERY = 10.0  # seconds; flat lines and long spans are drawn no more often
 
 
@@ -74,7 +75,7 @@ class ChartPanel(QWidget):
     async def fetch(self) -> None:
         """Ask for the history, if it may look different by now."""
         link, asked = self.link, (self.seconds, self._index)
-        if (status := link.status) is None or not self._row.isVisible():
+        if (status := link.status) is None or not self.isVisible():
             return
         at, figures_then, events_then = self._fetched
         figures = (status.source.lag_seconds, status.buffer, status.indexes)
@@ -93,6 +94,15 @@ class ChartPanel(QWidget):
         if asked == (self.seconds, self._index):
             self._fetched = (time.monotonic(), figures, events)
             self._show(history)
+
+    def fit(self, height: int) -> None:
+        """Take no more height than this, by showing less."""
+        self.setMaximumHeight(height if height >= _LOW else HEADING)
+        self._row.setVisible(height >= _LOW)
+        for button in self.spans.values():
+            button.setVisible(height >= _LOW)
+        for chart in self._charts:
+            chart.set_low(height < FULL)
 
     def reload(self) -> None:
         """What is shown is no longer what is wanted."""

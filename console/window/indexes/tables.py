@@ -12,7 +12,7 @@ _ROLE_STATES = {"serving": "healthy", "building": "running", "held": "held"}
 
 def generations() -> Table[GenerationView]:
     columns: list[Column[GenerationView]] = [
-        Column("No.", lambda each: each.number, width=52, numeric=True),
+        Column("Generation", lambda each: each.number, width=52, numeric=True),
         Column(
             "Role",
             lambda each: (
@@ -22,7 +22,7 @@ def generations() -> Table[GenerationView]:
         ),
         Column("Documents", lambda each: each.documents, units.count, 100, numeric=True),
         Column("Entries", lambda each: each.entries, units.count, 96, numeric=True),
-        Column("Size", lambda each: each.disk_bytes, units.size, 84, numeric=True),
+        Column("On disk", lambda each: each.disk_bytes, units.size, 84, numeric=True),
         Column("Built", lambda each: each.created_at, units.moment, 132, numeric=True),
     ]
     return Table("Generations", columns, lambda each: each.number, "It has no generation yet.")
@@ -32,20 +32,20 @@ def outputs() -> Table[OutputView]:
     columns: list[Column[OutputView]] = [
         Column("Published collection", lambda each: each.collection),
         Column("Strategy", lambda each: each.strategy, width=108),
-        Column("Dirty", lambda each: each.dirty, units.count, 80, numeric=True),
-        Column("Age", lambda each: each.age_seconds, units.duration, 80, numeric=True),
+        Column("Dirty keys", lambda each: each.dirty, units.count, 80, numeric=True),
+        Column("Waiting", lambda each: each.age_seconds, units.duration, 80, numeric=True),
     ]
     return Table("Published collections", columns, lambda each: each.collection)
 
 
 def dirtiest() -> Table[DirtyView]:
     columns: list[Column[DirtyView]] = [
-        Column("Dirtiest", lambda each: each.name),
-        Column("Touches", lambda each: each.touches, units.count, 108, numeric=True),
+        Column("Dirty keys that change most", lambda each: each.name),
+        Column("Changes", lambda each: each.touches, units.count, 108, numeric=True),
         Column("Rows", lambda each: each.rows, units.count, 80, numeric=True),
-        Column("Age", lambda each: each.age_seconds, units.duration, 80, numeric=True),
+        Column("Waiting", lambda each: each.age_seconds, units.duration, 80, numeric=True),
     ]
-    return Table("Dirtiest terms", columns, lambda each: each.name, "Nothing is dirty.")
+    return Table("Dirty keys", columns, lambda each: each.name, "Nothing is dirty.")
 
 
 def dead_letters() -> Table[DeadLetterView]:

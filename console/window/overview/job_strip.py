@@ -30,7 +30,7 @@ class JobStrip(QFrame):
 
     def present(self, job: JobView | None) -> None:
         self._steering.aim_at(job)
-        active = job is not None and not job.finished
+        self.active = active = job is not None and not job.finished
         for button in (self.pause, self.cancel):
             button.setVisible(active and job is not None and job.state != "held")
             button.setEnabled(self._link.writable)
@@ -43,6 +43,9 @@ class JobStrip(QFrame):
         elif job.state == "held":
             self.headline.setText(f"{job_text.job_title(job)} is held")
             self.detail.setText(job_text.job_outcome(job))
+        elif job_text.job_state(job) == "scheduled":
+            self.headline.setText(f"{job_text.job_title(job)} {job_text.job_progress(job)}")
+            self.detail.setText(job_text.why_waiting(job) or " ")
         elif active:
             self.headline.setText(f"{job_text.job_title(job)}: {job_text.job_progress(job)}")
             self.detail.setText(job.waiting or job.cause or " ")

@@ -32,7 +32,7 @@ class Pipeline(QWidget):
         self.cards: dict[Stage, _Card] = {
             "source": _Card("Source"),
             "buffer": _Card("Buffer"),
-            "shards": _Card("Shards"),
+            "shards": _Card("Indexes"),
             "publishing": _Card("Publishing"),
         }
         layout = row(gap=TIGHT)
@@ -62,7 +62,7 @@ class Pipeline(QWidget):
         )
         if figures := status.persister:
             oldest = f"oldest {units.duration(figures.oldest_mark_seconds or 0)}"
-            written = f"{units.count(figures.persisted)} written"
+            written = f"{units.counted(figures.persisted, 'row')} written"
             self.cards["publishing"].say(
                 f"{units.count(figures.dirty)} dirty", f"{oldest} · {written}"
             )

@@ -9,9 +9,17 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from engine.api.wire import Call, Parameter, Route
-from engine.common.errors import TimedOut
+from engine.common.errors import BadRequest, TimedOut
 from engine.contract.base import parse_request
-from engine.contract.status import History, IndexDetail, Log, Status, Synced, SyncRequest
+from engine.contract.status import (
+    HISTORY_SECONDS,
+    History,
+    IndexDetail,
+    Log,
+    Status,
+    Synced,
+    SyncRequest,
+)
 from engine.jobs.scheduler.queue import JobQueue
 from engine.shards.shard_set import ShardSet
 from engine.status import metrics as prometheus
@@ -21,7 +29,7 @@ from engine.status.log_buffer import LogBuffer
 from engine.status.report import StatusReporter
 from engine.status.sync import Sync
 
-_SECONDS = Parameter("seconds", 300, 86400)
+_SECONDS = Parameter("seconds", 300, HISTORY_SECONDS)
 _AFTER = Parameter("after", 0, 10**15)
 
 
@@ -56,7 +64,13 @@ class StateRoutes:
                 (IndexDetail,),
                 query=(Parameter("database"),),
             ),
-            Route("GET", "/v1/history", self.history, (History,), query=(_SECONDS,)),
+            Route(
+                "GET",
+                "/v1/history",
+                self.history,
+                (History,),
+                query=(_SECONDS, Parameter("index"), Parameter("database")),
+            ),
             Route("GET", "/v1/log", self.log, (Log,), query=(_AFTER,)),
             Route("POST", "/v1/sync", self.sync, (Synced,), requests=(SyncRequest,)),
         ]
@@ -77,8 +91,13 @@ class StateRoutes:
         return web.Response(body=text, headers={"Content-Type": CONTENT_TYPE_LATEST})
 
     def history(self, call: Call) -> History:
-        """The charts' samples of the last `seconds`."""
-        return History(samples=self._recorder.samples(call.number(_SECONDS)))
+        """The charts' samples and marks of the last `seconds`: the engine's, or one index's."""
+        seconds = call.number(_SECONDS)
+        index, database = call.values.get("index"), call.values.get("database")
+        if index is None and database is not None:
+            raise BadRequest("database goes only with index.", "Name an index too, or neither.")
+        shards = [] if index is None else self._shards.named(index, database)
+        return self._recorder.history(seconds, index, [each.definition.database for each in shards])
 
     def log(self, call: Call) -> Log:
         """The log's lines after the one numbered `after`."""
