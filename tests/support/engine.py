@@ -11,6 +11,7 @@ from bson import json_util
 
 from console.api.processes import own_command
 from engine.common import extjson
+from tests.support.forked import Forked
 from tests.support.waiting import eventually
 
 
@@ -51,6 +52,7 @@ class Engine:
         self.root = root
         self.database = databases[0]
         self.process = None
+        self.may_fork = False  # see forked.py
         self.environment = {}
         self.program = own_command()
         self.file_limits = None  # the soft and the hard limit on open files
@@ -83,13 +85,7 @@ class Engine:
         self.templates = templates
 
     def start(self):
-        command = [*self.program, "-w", str(self.root), "serve", "--json"]
-        if self.file_limits:
-            command = ["prlimit", "--nofile={}:{}".format(*self.file_limits), *command]
-        with (self.root / "stderr.txt").open("a") as errors:
-            self.process = subprocess.Popen(
-                command, stdout=subprocess.PIPE, stderr=errors, env=os.environ | self.environment
-            )
+        self.process = self._spawn("-w", str(self.root), "serve", "--json")
         with self.process.stdout as output:
             report = output.readline()
         if b'"url"' not in report:
@@ -97,6 +93,19 @@ class Engine:
             raise NotStarted(report)
         self.adopt()
         return self
+
+    def _spawn(self, *arguments):
+        stderr = self.root / "stderr.txt"
+        usual = self.program == own_command() and not (self.environment or self.file_limits)
+        if self.may_fork and usual and self.process is None:
+            return Forked(arguments, stderr)
+        command = [*self.program, *arguments]
+        if self.file_limits:
+            command = ["prlimit", "--nofile={}:{}".format(*self.file_limits), *command]
+        with stderr.open("a") as errors:
+            return subprocess.Popen(
+                command, stdout=subprocess.PIPE, stderr=errors, env=os.environ | self.environment
+            )
 
     def adopt(self):
         """Talk to whichever engine runs in the workspace."""
