@@ -40,7 +40,9 @@ _SPECS = {
         "Roll back…", "Ctrl+Shift+B", index.RollbackDialog, lambda each: each.rollback_to
     ),
     "persist": _Spec("Persist now", "Ctrl+P", None, lambda each: each.publishing),
-    "full": _Spec("Full sync…", "Ctrl+Shift+P", index.FullSyncDialog, lambda each: each.publishing),
+    "full": _Spec(
+        "Republish all…", "Ctrl+Shift+P", index.FullSyncDialog, lambda each: each.publishing
+    ),
     "retry": _Spec("Retry dead letters…", "", index.RetryDialog, lambda each: each.dead_letters),
     "remove": _Spec("Remove…", "", index.RemoveDialog, lambda _: True),
     "cleanup": _Spec("Clean up…", "Ctrl+K", buffer.CleanupDialog, None),

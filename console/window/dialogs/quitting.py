@@ -48,7 +48,7 @@ class QuitDialog(Confirmation):
         )
         self.finish = self._option(
             "Stop it when its jobs are done",
-            "It waits for running and scheduled jobs. The next launch shows how they ended.",
+            "Scheduled jobs count too. The next launch shows how they ended.",
         )
         self.stop = self._option("Stop it now", _consequences(link, link.status))
         self.remember = Switch("Remember this for the workspace")
@@ -73,7 +73,7 @@ class QuitDialog(Confirmation):
 
     def open(self) -> None:
         super().open()
-        self._group.checkedButton().setFocus()
+        (self._group.checkedButton() or self.confirm).setFocus()
 
     async def act(self) -> None:
         link = self.link
