@@ -112,8 +112,8 @@ def test_the_operator_finds_a_needless_index_and_hides_it(
     assert "\x1b" not in printed
     operator.until(lambda: states()["a_1_b_-1"] == "covered, unused")
 
+    operator.wait_for(operator.window.shut_down())
     operator.window.open(Remote(engine.endpoint["url"], engine.endpoint["readOnlyToken"], None))
-    operator.until(lambda: operator.view and operator.view.link is not page.link)
     page = operator.go("MongoDB")
     operator.until(lambda: "read-only token" in page.table.placeholder)
     assert "0 B published" in page.footprint.caption.text()
