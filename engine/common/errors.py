@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Reason(NamedTuple):
@@ -41,6 +41,7 @@ class DeskError(Exception):
         code: str | None = None,
         status: int | None = None,
         details: Iterable[Detail] = (),
+        template: dict[str, Any] | None = None,
     ) -> None:
         super().__init__(message)
         self.message = message
@@ -48,6 +49,7 @@ class DeskError(Exception):
         self.code = code or self.code
         self.status = status or self.status
         self.details = tuple(details)
+        self.template = template  # of an index that would answer a refused search
 
     def __str__(self) -> str:
         return f"{self.message} {self.hint}".strip()

@@ -82,19 +82,23 @@ class Failure(Answer):
 
     error: Problem
     details: Annotated[list[Detail] | None, OMITTED] = None  # each mistake in the input
+    template: Annotated[dict[str, Any] | None, OMITTED] = None  # of an index that would fit
 
     @classmethod
     def of(cls, error: DeskError) -> Self:
         message, hint = (_encodable(text) for text in (redact(error.message), error.hint))
         details = [replace(each, key=_encodable(each.key)) for each in error.details]
-        return cls(
-            error=Problem(code=error.code, message=message, hint=hint), details=details or None
-        )
+        problem = Problem(code=error.code, message=message, hint=hint)
+        return cls(error=problem, details=details or None, template=error.template)
 
     def as_error(self, status: int) -> DeskError:
-        problem, details = self.error, self.details or ()
         return DeskError(
-            problem.message, problem.hint, code=problem.code, status=status, details=details
+            self.error.message,
+            self.error.hint,
+            code=self.error.code,
+            status=status,
+            details=self.details or (),
+            template=self.template,
         )
 
 

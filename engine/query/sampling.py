@@ -27,6 +27,9 @@ _SAMPLE = 100
 _TRIED = 8
 _MOST_FIELDS = 300
 _DEEPEST = 4
+_MOST_VALUES = 50  # of one field
+_ALL_VALUES = 1000  # a wide collection's fields share these, so that the answer stays small
+_SHORT = 100  # bytes of a value that is worth suggesting
 
 
 def collections(client: Client, databases: tuple[str, ...]) -> CollectionList:
@@ -45,6 +48,7 @@ def fields(client: Client, namespace: tuple[str, str]) -> FieldList:
     held: Counter[str] = Counter()
     types: dict[str, Counter[str]] = defaultdict(Counter)
     examples: dict[str, Value] = {}
+    values: dict[str, Counter[Value]] = defaultdict(Counter)
     for document in documents:
         found = list(_paths(raw.elements(document), "", _DEEPEST))
         held.update(dict.fromkeys((path for path, _ in found), 1))
@@ -52,6 +56,8 @@ def fields(client: Client, namespace: tuple[str, str]) -> FieldList:
             types[path][raw.type_name(value)] += 1
             if len(value) < 2000 and value[0] != raw.NULL:
                 examples.setdefault(path, value)
+            values[path].update(_short_values(value))
+    each = min(_MOST_VALUES, max(5, _ALL_VALUES // max(len(held), 1)))
     listed = [
         FieldView(
             field=path,
@@ -60,6 +66,7 @@ def fields(client: Client, namespace: tuple[str, str]) -> FieldList:
             example=extjson.readable(raw.to_python(examples[path]))[:120]
             if path in examples
             else "",
+            values=raw.to_python(raw.array_of([v for v, _ in values[path].most_common(each)])),
         )
         for path, count in held.most_common(_MOST_FIELDS)
     ]
@@ -90,6 +97,12 @@ def try_template(client: Client, definitions: Sequence[Definition]) -> Tried:
     names = [name for _, name, each in largest if each is definition]
     warnings = [" ".join(each) for each in advice_on(client, definition, names)]
     return Tried(len(counts), documents, definition.database, outcomes, warnings)
+
+
+def _short_values(value: Value) -> list[Value]:
+    """What a filter could be given to match the value: itself, or its array's elements."""
+    found = raw.items(value)[:_MOST_VALUES] if value[0] == raw.ARRAY else [value]
+    return [v for v in found if len(v) <= _SHORT and v[0] not in (raw.OBJECT, raw.ARRAY)]
 
 
 def _paths(

@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import Any
 
 from engine.common.errors import BadRequest
 from engine.config.template import Definition, SortField
@@ -81,10 +82,12 @@ def choose(request: OrderedRequest, definitions: Sequence[Definition]) -> Plan:
             f"Did you mean '{each}'? If not:\n"
             for each in get_close_matches(request.collection, patterns, 1, 0.8)
         )
+        template = _template_for(shape, request.collection)
         raise BadRequest(
             f"{which} this query on {request.database}.{request.collection}.",
-            f"{near}This template would:\n{_template_for(shape, request.collection)}",
+            f"{near}This template would:\n{_as_yaml(template)}",
             code="no_index",
+            template=template,
         )
     # Every plan that fits serves the same sort fields and equalities, so those never break a tie.
     plans.sort(key=lambda plan: plan.definition.name)
@@ -113,7 +116,7 @@ def _fit(shape: Shape, definition: Definition) -> Plan | None:
     return Plan(definition, fixed, walked, shape.ranges, backwards)
 
 
-def _template_for(shape: Shape, collection: str) -> str:
+def _template_for(shape: Shape, collection: str) -> dict[str, Any]:
     walked = shape.sort or [SortField(field=each.field) for each in shape.ranges[:1]]
     fields = [SortField(field=name) for name in shape.equal] + walked
     if len(fields) > 1 and fields[-1] == BY_ID:
@@ -121,8 +124,14 @@ def _template_for(shape: Shape, collection: str) -> str:
     fields = fields or [BY_ID]
     words = "_".join([collection, "by", *(each.field for each in fields)])
     name = "".join(char if char.isascii() and char.isalnum() else "_" for char in words)[:64]
-    lines = [f"- name: {name}", f"  collectionPattern: {json.dumps(collection)}", "  fields:"]
-    lines += [f"    - {{ field: {_quoted(each.field)}, order: {each.order} }}" for each in fields]
+    listed = [{"field": each.field, "order": each.order} for each in fields]
+    return {"name": name, "collectionPattern": collection, "fields": listed}
+
+
+def _as_yaml(template: dict[str, Any]) -> str:
+    pattern, fields = json.dumps(template["collectionPattern"]), template["fields"]
+    lines = [f"- name: {template['name']}", f"  collectionPattern: {pattern}", "  fields:"]
+    lines += [f"    - {{ field: {_quoted(f['field'])}, order: {f['order']} }}" for f in fields]
     return "\n".join(lines)
 
 
