@@ -1,5 +1,6 @@
 """The `search` command."""
 
+import io
 import sys
 from contextlib import suppress
 from typing import Annotated, Any
@@ -11,6 +12,7 @@ from console.api.connection import Connection
 from console.cli.context import Database, Json, options_of, with_engine
 from console.cli.output import plain, print_json, print_table, say
 from console.kinds.base import FACET_HEADERS, ConsoleKind
+from console.kinds.export import MOST_ROWS, export_csv
 from console.kinds.registry import kind_of
 from console.text.parsing import (
     parse_filter,
@@ -94,12 +96,20 @@ def search(
     ] = None,
     limit: Annotated[int | None, typer.Option(help="How many to return.")] = None,
     start_after: Annotated[str | None, typer.Option(help="`next` of the page before.")] = None,
+    csv: Annotated[
+        bool,
+        typer.Option(
+            "--csv", help=f"Print all pages as CSV, up to --limit or else {MOST_ROWS:,} rows."
+        ),
+    ] = False,
     json: Json = False,
 ) -> None:
     """Search an index."""
     options = options_of(context)
     if fetch and documents:
         raise BadRequest("--fetch names fields, and --documents reads all.", "Give one of them.")
+    if csv and options.json:
+        raise BadRequest("--csv and --json are two forms of the answer.", "Give one of them.")
     given = {
         "database": database,
         "index": index,
@@ -118,6 +128,9 @@ def search(
     }
     body = _body_of(target) | _present(given)
     paging = _present({"limit": limit, "startAfter": start_after})
+    if csv:
+        with_engine(options, lambda connection: _print_csv(connection, body, paging))
+        return
     reply, kind = with_engine(options, lambda connection: _ask(connection, body, paging))
     if options.json:
         print_json(extjson.loads(reply.body) | {"indexStatus": reply.state})
@@ -183,10 +196,36 @@ def _require_own_flags(index: str, model: type[Input], body: Body) -> None:
 async def _ask(
     connection: Connection, body: Body, paging: Body
 ) -> tuple[SearchReply, ConsoleKind[Any]]:
+    request, kind = await _bound(connection, body)
+    return await connection.client.search(kind.paged(request, paging)), kind
+
+
+async def _print_csv(connection: Connection, body: Body, paging: Body) -> None:
+    """Only the rows go to stdout. A file starts with the mark by which Excel knows UTF-8."""
+    request, kind = await _bound(connection, body)
+    listing = request.get("list")
+    most = (listing if isinstance(listing, dict) else request).get("limit", MOST_ROWS)
+    most = paging.get("limit", most)
+    if type(most) is not int or not 1 <= most <= MOST_ROWS:
+        raise BadRequest(f"The limit must be from 1 to {MOST_ROWS:,} with --csv.", "Correct it.")
+    encoding = "utf-8" if sys.stdout.isatty() else "utf-8-sig"
+    out = io.TextIOWrapper(sys.stdout.buffer, encoding, "replace", newline="")
+    try:
+        done = await export_csv(connection.client, kind, kind.paged(request, paging), out, most)
+    finally:
+        out.detach()
+    for note in done.notes:
+        say(plain(note, "yellow"), stderr=True)
+    if done.next:
+        say(f"Stopped at {done.rows:,} rows. For more, add --start-after {done.next}", stderr=True)
+
+
+async def _bound(connection: Connection, body: Body) -> tuple[Body, ConsoleKind[Any]]:
+    """The request with its database, and the kind that will answer it."""
     client, index = connection.client, body.get("index")
     database = await prepared(connection, body.get("database"), index)
     named = isinstance(index, str) and isinstance(database, str) and index
     kind = kind_of((await client.index(named, database)).answering if named else {})
     if named and kind.request:
         _require_own_flags(named, kind.request, body)
-    return await client.search(kind.paged(body | {"database": database}, paging)), kind
+    return body | {"database": database}, kind

@@ -1,10 +1,11 @@
 """What the console must know of a kind. Commands use it too, so Qt is loaded only with a form."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from console.api.client import Body, SearchReply
+from console.kinds.sheet import Sheet
 from console.text.units import counted
 from engine.common.validation import Input
 from engine.contract.search import SearchAnswer
@@ -29,7 +30,12 @@ class AnswerView(NamedTuple):
     next: str | None = None  # as `startAfter`, it gives the next page
     traceable: bool = False  # the first column is a document's `_id`
     facets: Sequence[Sequence[str]] = ()  # under FACET_HEADERS
-    details: Callable[[], Mapping[str, str]] | None = None  # each row in full, by its first cell
+    values: Callable[[], Sheet] | None = None  # what the rows were written from
+    total: int | None = None  # over all pages
+    incomplete: bool = False  # as `notes` says, it may lack what MongoDB already has
+
+    def sheet(self) -> Sheet:
+        return self.values() if self.values else Sheet.of_text(self.headers, self.rows)
 
 
 class ShownAnswer(NamedTuple):
@@ -68,6 +74,11 @@ class ConsoleKind(Generic[AnswerT]):
     listed: Listed | None = None
     paged: Callable[[Body, Body], Body] = _paged  # puts `limit` and `startAfter` into a request
 
+    def has_pages(self, request: Body) -> bool:
+        if self.listed:
+            return self.listed.asked(request)
+        return self.request is not None and "start_after" in self.request.model_fields
+
     def show(self, request: Body, reply: SearchReply) -> ShownAnswer:
         answer: SearchAnswer
         if self.listed and self.listed.asked(request):
@@ -82,6 +93,6 @@ class ConsoleKind(Generic[AnswerT]):
             notes.append(
                 f"It leaves out {counted(dead, 'document')} that it could not take (dead letters)."
             )
-        current = reply.state in ("healthy", "rebuilding")
+        current = reply.state in ("healthy", "rebuilding") and not view.incomplete
         doubts = answer.notes or ()
         return ShownAnswer(view, " ".join(notes), current and not (view.fallback or dead), doubts)

@@ -1,16 +1,20 @@
 """The two forms that each kind provides: for its template in the editor, and for a search."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from PySide6.QtCore import Signal
+
 from console.api.client import Body
+from console.kinds.sheet import Plot, Sheet
 from console.window.widgets.forms import Form, Listing, NameListing
 from console.window.widgets.inputs import Choice, Control
 from engine.common.errors import suggest
 from engine.contract.workspace import FieldView
 
 CAPTIONS = 76
+QUERY_CAPTIONS = 76
 VALUES = "Type a value bare, or as mongosh prints it."
 
 
@@ -100,13 +104,45 @@ class FieldsForm(EditorForm):
 class QueryForm(Form):
     """A search of one index, made from its template."""
 
+    wanted = Signal()  # a change that is answered without a press
+    opens_answered = False  # its first search needs no input, and does not read MongoDB
+    counts_on_request = False  # an answer has a total only with `count`
+
     def __init__(self, template: Body) -> None:
-        super().__init__(96)
+        super().__init__(QUERY_CAPTIONS)
         self.template = template
+        self.options: list[Control] = []  # one of each row that may be folded away
+
+    def add_options(self, caption: str, *parts: str | Control | tuple[Control, int]) -> None:
+        """A row that most searches leave as it is."""
+        self.add_row(caption, *parts)
+        controls = (part[0] if isinstance(part, tuple) else part for part in parts)
+        self.options.append(next(each for each in controls if not isinstance(each, str)))
+
+    def show_options(self, shown: bool) -> None:
+        for control in self.options:
+            self.reveal(control, shown)
 
     def request(self) -> Body:
         """The body of the search, without `database` and `index`."""
         raise NotImplementedError
+
+    def extras(self, *, operator: bool) -> Body:
+        """Keys that make the answer show the data, for this token. `request` overrides them."""
+        return {}
+
+    def dressed(self, request: Body, sheet: Sheet) -> Sheet:
+        """The answer, with what only the template can tell about it. The form may learn from it."""
+        return sheet
+
+    def plot(self, request: Body) -> Plot | None:
+        return None
+
+    def toggle_filter(self, field: str, value: Any) -> None:
+        """The operator has picked a facet's value."""
+
+    def offer_collections(self, names: Sequence[str]) -> None:
+        """These match the template's pattern."""
 
     @property
     def sampled_collection(self) -> str | None:

@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 
 from bson import Binary, Decimal128, Int64, MaxKey, MinKey, ObjectId, Timestamp
@@ -44,6 +44,26 @@ def shell(found: object) -> str:
         case MinKey() | MaxKey():
             return f"{type(found).__name__}()"
     return extjson.readable(found)
+
+
+def indented(found: object, indent: str = "") -> Iterator[str]:
+    """The same over several lines, in pieces, so that a reader of a huge value can stop."""
+    if isinstance(found, Mapping) and found:
+        brackets, items = "{}", ((f"{_key(key)}: ", inner) for key, inner in found.items())
+    elif isinstance(found, list) and not _is_brief(found):
+        brackets, items = "[]", (("", inner) for inner in found)
+    else:
+        yield shell(found)
+        return
+    for at, (key, inner) in enumerate(items):
+        yield f"{',' if at else brackets[0]}\n{indent}  {key}"
+        yield from indented(inner, f"{indent}  ")
+    yield f"\n{indent}{brackets[1]}"
+
+
+def _is_brief(items: list[object]) -> bool:
+    flat = len(items) <= 8 and not any(isinstance(each, Mapping | list) for each in items)
+    return flat and len(shell(items)) <= 40
 
 
 def _key(name: str) -> str:

@@ -55,6 +55,12 @@ def _integer(given: str | int, bits: int) -> int:
     return int(given)
 
 
+def _boolean(given: object) -> bool:
+    if not isinstance(given, bool):
+        raise TypeError
+    return given
+
+
 def _long(low: str | int, high: int | bool = False) -> Int64:
     """A second argument is the upper half, or else says that the number is unsigned."""
     if isinstance(high, bool):
@@ -106,6 +112,7 @@ CONSTRUCTORS = {
     "Int32": _INT,
     "NumberInt": _INT,
     "Double": Constructor(lambda given: float(given), "2.5"),
+    "Boolean": Constructor(_boolean, "true"),
     "Decimal128": _DECIMAL,
     "Decimal128.fromString": _DECIMAL,
     "NumberDecimal": _DECIMAL,

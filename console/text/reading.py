@@ -27,6 +27,7 @@ _FORMS = {
 }
 # A sample does not name the type of an array's elements, but its example shows the first.
 _ELEMENTS = {'[{"$oid"': "ObjectId", '[{"$date"': "date", '[{"$binary"': "binary", '["': "string"}
+_WRAPPERS = {bool: "Boolean", int: "Int32", float: "Double"}
 
 
 class Reading(NamedTuple):
@@ -78,6 +79,18 @@ def read(
             with suppress(ValueError):
                 return Reading(_as(name, text, zone), name)
     return Reading(otherwise(text))
+
+
+def as_typed(value: Any, types: Sequence[str]) -> str:
+    """The text that `read` takes for this value: without quotes, where it needs none."""
+    if type(value) is str and re.fullmatch(r"\w([\w @./&+-]*[\w.])?", value):
+        with suppress(BadRequest):
+            if read(value, types).value == value:
+                return value
+    text = bson_text.shell(value)
+    if type(value) in _WRAPPERS and isinstance(read(text, types).value, str):
+        return f"{_WRAPPERS[type(value)]}({text})"  # among strings, it would be taken for one
+    return text
 
 
 def _as(name: str, text: str, zone: tzinfo) -> Any:

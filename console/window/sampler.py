@@ -2,12 +2,14 @@
 
 import asyncio
 import time
-from contextlib import suppress
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 
+from console.api.client import EngineClient
 from console.window.link import EngineLink
-from engine.common.errors import DeskError
+from engine.common.errors import DeskError, Forbidden
 from engine.config.pattern import compile_pattern
-from engine.contract.workspace import FieldView
+from engine.contract.workspace import CollectionView, FieldView
 
 Sample = dict[str, FieldView]
 
@@ -19,29 +21,59 @@ class Sampler:
     def __init__(self, link: EngineLink) -> None:
         self._link = link
         self._kept: dict[tuple[str, str], tuple[float, Sample]] = {}
+        self._listed: tuple[float, list[CollectionView]] = (0.0, [])
+        self._refused: EngineClient | None = None
+
+    @property
+    def restricted(self) -> bool:
+        """Whether the link's token has turned out to be the read-only one."""
+        return self._refused is self._link.client
+
+    def restrict(self) -> None:
+        self._refused = self._link.client
 
     async def of_collection(self, database: str, collection: str) -> Sample:
         """Empty if there is none to be had, as with the read-only token or without MongoDB."""
-        return await self._sample(database, collection, literal=True)
+        taken, sample = self._kept.get((database, collection), (0.0, {}))
+        if not (sample and _is_fresh(taken)) and self._may_ask():
+            async with self._asking():
+                fields = await self._link.client.fields(database, collection)
+                sample = {each.field: each for each in fields}
+                self._kept[database, collection] = (time.monotonic(), sample)
+        return sample
 
     async def of_pattern(self, database: str, pattern: str) -> Sample:
         """The same, for the first collection that a template's pattern matches."""
-        return await self._sample(database, pattern, literal=compile_pattern(pattern).is_literal)
+        names = await self.collections(database, pattern)
+        return await self.of_collection(database, names[0]) if names else {}
 
-    async def _sample(self, database: str, name: str, *, literal: bool) -> Sample:
-        taken, sample = self._kept.get((database, name), (0.0, {}))
+    async def collections(self, database: str, pattern: str) -> list[str]:
+        """Those that a template's pattern matches, as far as they can be known."""
+        compiled = compile_pattern(pattern)
+        if compiled.is_literal:
+            return [pattern]
+        if not (self._listed[1] and _is_fresh(self._listed[0])) and self._may_ask():
+            async with self._asking():
+                self._listed = (time.monotonic(), await self._link.client.collections())
+        own = (each.name for each in self._listed[1] if each.database == database)
+        return sorted(filter(compiled.matches, own))
+
+    def _may_ask(self) -> bool:
         status = self._link.status
-        if sample and time.monotonic() - taken < _FRESH_SECONDS:
-            return sample
-        if status and status.source.state != "disconnected":
-            with suppress(DeskError, TimeoutError):
-                async with asyncio.timeout(_PATIENCE):
-                    collection = name if literal else await self._matching(database, name)
-                    fields = await self._link.client.fields(database, collection)
-                sample = {each.field: each for each in fields}
-                self._kept[database, name] = (time.monotonic(), sample)
-        return sample
+        usable = self._link.live and not self.restricted
+        return usable and status is not None and status.source.state != "disconnected"
 
-    async def _matching(self, database: str, pattern: str) -> str:
-        listed, matches = await self._link.client.collections(), compile_pattern(pattern).matches
-        return next((c.name for c in listed if c.database == database and matches(c.name)), "")
+    @asynccontextmanager
+    async def _asking(self) -> AsyncIterator[None]:
+        try:
+            async with asyncio.timeout(_PATIENCE):
+                yield
+        except DeskError as error:
+            if error.code == Forbidden.code:
+                self.restrict()
+        except TimeoutError:
+            pass
+
+
+def _is_fresh(taken: float) -> bool:
+    return time.monotonic() - taken < _FRESH_SECONDS

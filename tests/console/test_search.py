@@ -1,5 +1,6 @@
 """The flags of `search`. The command runs in this process, which spares each call a start-up."""
 
+import csv
 import json
 import re
 
@@ -54,4 +55,21 @@ def test_every_request_has_its_flags_and_is_printed(db, new_engine):
     assert "1 group from" in search("counter", "--level", "days", "--list", "--key", "zip='11'")
     assert "1 group from" in run("search", "{ index: 'counter', level: 'days', list: {limit: 1} }")
     assert re.findall(r"^(\d)$", search("routing", "--partition", "'11'"), re.M) == ["1", "4"]
+
+    said = search("ordered", "tickets", "--fetch", "by.name,at", "--csv")
+    assert said.startswith("\ufeff")
+    assert list(csv.reader(said[1:].splitlines())) == [["_id", "by.name", "at"]] + [
+        [shown_id(d["likes"]), d["by"]["name"], f"{d['at']:%Y-%m-%dT%H:%M}:00.000Z"]
+        for d in db.tickets.find({"deletedAt": None}).sort([("zip", 1), ("at", -1)])
+    ]
+    assert search("counter", *flags, "--csv").splitlines() == [
+        "\ufeffzip,at,n,likes",
+        "12,2026-03-28T23:00:00.000Z,2,7",
+        "11,2026-03-28T23:00:00.000Z,2,5",
+    ]
+    assert search("routing", "--key", "4", "--csv").splitlines()[1:] == ["11,"]
+    with pytest.raises(DeskError, match="from 1 to 100,000"):
+        search("terms", "-q", "tea", "--csv", "--limit", "0")
+    with pytest.raises(DeskError, match="Give one of them"):
+        search("terms", "-q", "tea", "--csv", "--json")
     assert "left out by the filter" in run("trace", "tickets", shown_id(5))

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from console.api.client import Body
 from console.kinds.base import AnswerView, ConsoleKind, Listed, heading
+from console.kinds.sheet import Sheet, measure_column
 from console.text import bson_text, units
 from console.text.parsing import mistyped
 from engine.contract.search import CounterAnswer, CounterRequest, GroupsAnswer
@@ -19,7 +20,7 @@ def _editor_form() -> "EditorForm":
 
 
 def _query_form(template: Body) -> "QueryForm":
-    from console.kinds.counter.forms import CounterSearch
+    from console.kinds.counter.search import CounterSearch
 
     return CounterSearch(template)
 
@@ -30,6 +31,12 @@ def _view(_: Body, answer: CounterAnswer) -> AnswerView:
         ["Measure", ">Value"],
         [[name, str(each)] for name, each in answer.values.items()],
         notes=[f"The published rows of this level are {units.duration(age)} old."] if age else [],
+        values=lambda: Sheet(
+            {"measure": "Measure", "value": "Value"},
+            [{"measure": name, "value": each} for name, each in answer.values.items()],
+            [{name: each} for name, each in answer.values.items()],
+            texts={"measure": list(answer.values)},
+        ),
     )
 
 
@@ -53,6 +60,12 @@ def _groups_view(request: Body, answer: GroupsAnswer) -> AnswerView:
         units.counted(len(groups), "group"),
         hint="" if groups else mistyped(request.get("key", {}).values()),
         next=answer.next,
+        values=lambda: Sheet(
+            {f: f for f in fields} | {measure_column(name): name for name in measures},
+            [g.key | {measure_column(m): n for m, n in g.values.items()} for g in groups],
+            [{"key": group.key, "values": group.values} for group in groups],
+            absent="(missing)",
+        ),
     )
 
 

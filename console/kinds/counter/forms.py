@@ -1,20 +1,18 @@
-"""The editor's and the search's form for a counter."""
+"""The editor's form for a counter."""
 
 from functools import cache
 from typing import Any
 from zoneinfo import available_timezones
 
 from console.api.client import Body
-from console.kinds.forms import VALUES, EditorForm, as_name, given
-from console.kinds.query_forms import ValuesQueryForm, limit_box
-from console.text.reading import zone_named
+from console.kinds.forms import EditorForm, as_name, given
 from console.window.widgets.forms import Listing
 from console.window.widgets.inputs import Choice, Control, Text
 
 _BUCKETS = {"by value": None} | {f"by {u}": u for u in ("hour", "day", "week", "month", "year")}
 
 
-def _as_mapping(entry: str | Body) -> Body:
+def as_mapping(entry: str | Body) -> Body:
     """An entry of a level's `by` is a field's name, or a mapping with its time bucket."""
     return {"field": entry} if isinstance(entry, str) else entry
 
@@ -85,7 +83,7 @@ class CounterEditor(EditorForm):
             [{"name": name, "how": how, "field": field} for name, how, field in specs]
         )
         levels = template.get("levels", [])
-        self.levels.put([level | {"by": list(map(_as_mapping, level["by"]))} for level in levels])
+        self.levels.put([level | {"by": list(map(as_mapping, level["by"]))} for level in levels])
 
     @property
     def complete(self) -> bool:
@@ -110,47 +108,3 @@ def _level_as_written(name: str, by: list[Body], strategy: str, **others: Any) -
         **given(strategy=strategy != "incremental" and strategy),
         **others,
     }
-
-
-class CounterSearch(ValuesQueryForm):
-    def __init__(self, template: Body) -> None:
-        super().__init__(template)
-        self._by = {
-            level["name"]: {each["field"]: each for each in map(_as_mapping, level["by"])}
-            for level in template["levels"]
-        }
-        listings: dict[str, Body | None] = {"One group": None, "Groups in key order": {}}
-        listings |= {
-            f"Groups by {name}, largest first": {"by": name} for name in template["measures"]
-        }
-        self.level, self.listing = Choice("Level", list(self._by)), Choice("Show", listings)
-        self.limit = limit_box()
-        self.add_row("Level", (self.level, 2), "Show", (self.listing, 3), "At most", self.limit)
-        fields = dict.fromkeys(field for by in self._by.values() for field in by)
-        self.key = {field: self.add(field, Text()) for field in fields}
-        for box in (self.level, self.listing):
-            box.changed.connect(self._arrange)
-        self._arrange()
-
-    def _arrange(self) -> None:
-        by, lists = self._by[self.level.get()], self.listing.get() is not None
-        self.limit.setEnabled(lists)
-        for field, box in self.key.items():
-            self.reveal(box, field in by)
-            about = VALUES
-            if bucket := by.get(field, {}).get("bucket"):
-                zone = by[field].get("timezone", "UTC")
-                about = f"The start of one {bucket} in {zone}, such as 2026-01-01."
-            box.setPlaceholderText(f"Any. {about}" if lists else about)
-
-    def request(self) -> Body:
-        by, listing = self._by[self.level.get()], self.listing.get()
-        key = {f: self._value(each, text) for f, each in by.items() if (text := self.key[f].get())}
-        listed = {} if listing is None else {"list": listing | {"limit": self.limit.get()}}
-        return {"level": self.level.get(), "key": key} | listed
-
-    def _value(self, entry: Body, text: str) -> Any:
-        """A bare date for a bucket is in the bucket's time zone."""
-        if not entry.get("bucket"):
-            return self.read(entry["field"], text)
-        return self.read(entry["field"], text, ["date"], zone_named(entry.get("timezone", "UTC")))

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from console.api.client import Body
 from console.kinds.base import AnswerView, ConsoleKind
-from console.kinds.refs import amount, refs_view
+from console.kinds.refs import refs_view
 from console.text.parsing import mistyped_in
 from engine.contract.search import OrderedAnswer, OrderedRequest
 
@@ -25,8 +25,7 @@ def _query_form(template: Body) -> "QueryForm":
 
 
 def _view(request: Body, answer: OrderedAnswer) -> AnswerView:
-    return refs_view(request, answer.refs)._replace(
-        amount=amount(answer.refs, answer.total),
+    return refs_view(request, answer.refs, answer.total)._replace(
         notes=[answer.reason] if answer.reason else [],
         hint="" if answer.refs else mistyped_in(request.get("filters") or ()),
         fallback=answer.served_by == "fallback",

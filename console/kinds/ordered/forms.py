@@ -1,9 +1,12 @@
 """The editor's and the search's form for an ordered index."""
 
+from collections.abc import Mapping
+
 from console.api.client import Body
 from console.kinds.forms import VALUES, FieldsForm, given
-from console.kinds.query_forms import CollectionQueryForm
+from console.kinds.query_forms import CollectionQueryForm, read_sort, sorts_by
 from console.window.widgets.inputs import Choice, Control, Number, Switch
+from engine.contract.workspace import FieldView
 
 
 class OrderedEditor(FieldsForm):
@@ -38,23 +41,36 @@ class OrderedEditor(FieldsForm):
 
 
 class OrderedSearch(CollectionQueryForm):
+    """It offers every sampled field, so that a search which no index fits leads to a template."""
+
+    counts_on_request = True
+
     def __init__(self, template: Body) -> None:
         super().__init__(template)
         self._orders = {each["field"]: each.get("order", "asc") for each in template["fields"]}
         order = ", ".join(f"{field} {each}" for field, each in self._orders.items())
-        self.filters = self.add_filters(list(self._orders), f"The index is by {order}. {VALUES}")
-        self.backwards, self.count = Switch("Backwards"), Switch("Count all")
-        self.add_page_row(self.backwards, self.count)
+        self.add_filters(self.indexed, f"The index is by {order}. {VALUES}")
+        self.sort = Choice("Sort by", sorts_by(self.indexed), free=True).hint("The index's order")
+        self.backwards = Switch("Backwards")
+        self.sort.changed.connect(lambda: self.backwards.setEnabled(not self.sort.get()))
+        self.add_options("Sort by", (self.sort, 1), self.backwards)
+        self.add_page_row()
+
+    def learn(self, sample: Mapping[str, FieldView]) -> None:
+        if sample is self.sample:
+            return
+        super().learn(sample)
+        chosen = [each["field"] for each in self.filters.get()]
+        self.filterable = list(dict.fromkeys([*self.indexed, *sample, *chosen]))
+        self.sort.offer(sorts_by(self.filterable))
+        for each in self.filters.rows:
+            if isinstance(box := each["field"], Choice):
+                box.offer(self.filterable)
 
     def request(self) -> Body:
-        filters = self.read_filters(self.filters)
-        return (
-            super().request()
-            | {"filters": filters}
-            | given(
-                orderBy=self.backwards.get() and self._reversed(filters), count=self.count.get()
-            )
-        )
+        filters = self.read_filters()
+        order = read_sort(self.sort) or (self.backwards.get() and self._reversed(filters))
+        return super().request() | {"filters": filters} | given(orderBy=order)
 
     def _reversed(self, filters: list[Body]) -> list[Body]:
         """The index's order backwards, without the fields that the filters fix."""

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from console.api.client import Body
 from console.kinds.base import AnswerView, ConsoleKind, Listed
+from console.kinds.sheet import Sheet
 from console.text import bson_text, units
 from console.text.parsing import mistyped
 from engine.contract.search import KeysAnswer, RoutingAnswer, RoutingRequest
@@ -27,13 +28,20 @@ def _query_form(template: Body) -> "QueryForm":
 
 def _view(request: Body, answer: RoutingAnswer) -> AnswerView:
     behind = "It is behind MongoDB, so other partitions may hold the value too."
+    found = answer.partitions
+    notes = ["has changes waiting" * (each in answer.pending) for each in found]
     return AnswerView(
         ["Partition", "Note"],
-        [
-            [bson_text.value(each), "has changes waiting" * (each in answer.pending)]
-            for each in answer.partitions
-        ],
+        list(zip(map(bson_text.value, found), notes, strict=True)),
+        units.counted(len(found), "partition"),
+        values=lambda: Sheet(
+            {"partition": "Partition", "note": "Note"},
+            [{"partition": each, "note": note} for each, note in zip(found, notes, strict=True)],
+            found,
+            texts={"note": notes},
+        ),
         notes=[] if answer.complete else [behind],
+        incomplete=not answer.complete,
         hint="" if answer.partitions else _why_nothing(request["key"]),
     )
 
@@ -49,6 +57,11 @@ def _keys_view(request: Body, answer: KeysAnswer) -> AnswerView:
         units.counted(len(answer.keys), "key"),
         hint="" if answer.keys else mistyped([request["partition"]]),
         next=answer.next,
+        values=lambda: Sheet(
+            {"key": "Key"},
+            [{"key": key[0] if len(key) == 1 else key} for key in answer.keys],
+            answer.keys,
+        ),
     )
 
 

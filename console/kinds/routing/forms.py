@@ -1,9 +1,13 @@
 """The editor's and the search's form for a routing index."""
 
+from collections.abc import Sequence
+from functools import partial
+
 from console.api.client import Body
 from console.kinds.forms import VALUES, FieldsForm, given
 from console.kinds.query_forms import ValuesQueryForm, limit_box
-from console.window.widgets.inputs import Choice, Text
+from console.kinds.value_box import KeyBoxes, ValueBox
+from console.window.widgets.inputs import Choice
 
 
 class RoutingEditor(FieldsForm):
@@ -28,18 +32,27 @@ class RoutingSearch(ValuesQueryForm):
         self._fields = [each["field"] for each in template["fields"]]
         asked = {"The partitions that hold a key": False, "The keys that a partition holds": True}
         self.lists = self.add("Find", Choice(values=asked))
-        self.key = [self.add(field, Text(placeholder=VALUES)) for field in self._fields]
+        self.key = [ValueBox(f, VALUES, partial(self.suggested, f)) for f in self._fields]
+        self._key = self.add("Key", KeyBoxes(dict(zip(self._fields, self.key, strict=True))))
+        for box in self.key:
+            box.changed.connect(self.changed)
+        self._collections: Sequence[str] = ()
         self._by = template.get("partitionBy")
         about = f"A value of {self._by}" if self._by else "A collection's name"
-        self.partition, self.limit = Text("Partition", about), limit_box()
-        self.add_row("Partition", (self.partition, 1), "At most", self.limit)
+        self.partition, self.limit = ValueBox("Partition", about, self._partitions), limit_box()
+        self.add_row("Partition", (self.partition, 1), "Page size", self.limit)
         self.lists.changed.connect(self._arrange)
         self._arrange()
 
     def _arrange(self) -> None:
-        for box in self.key:
-            self.reveal(box, not self.lists.get())
+        self.reveal(self._key, not self.lists.get())
         self.reveal(self.partition, self.lists.get())
+
+    def offer_collections(self, names: Sequence[str]) -> None:
+        self._collections = names
+
+    def _partitions(self) -> Sequence[str]:
+        return self.suggested(self._by) if self._by else self._collections
 
     def request(self) -> Body:
         if self.lists.get():

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from console.api.client import Body
 from console.kinds.base import AnswerView, ConsoleKind
-from console.kinds.refs import amount, refs_view
+from console.kinds.refs import refs_view
 from console.text import bson_text, units
 from console.text.parsing import mistyped_in
 from engine.contract.search import TermsAnswer, TextAnswer, TextRequest, WordsRequest
@@ -38,16 +38,15 @@ def _text_search(template: Body) -> "QueryForm":
 
 
 def _terms_view(request: Body, answer: TermsAnswer) -> AnswerView:
-    view = refs_view(request, answer.refs)
-    return view._replace(amount=amount(answer.refs, answer.total), next=answer.next)
+    return refs_view(request, answer.refs, answer.total)._replace(next=answer.next)
 
 
 def _text_view(request: Body, answer: TextAnswer) -> AnswerView:
     refs = answer.refs
-    scores = {">Score": [f"{ref.score:.3f}" for ref in refs]}
     highlights = [ref.highlights or [] for ref in refs] if request.get("highlight") else None
-    return refs_view(request, refs, scores, highlights)._replace(
-        amount=amount(refs, answer.total),
+    view = refs_view(request, refs, answer.total, [ref.score for ref in refs], highlights)
+    return view._replace(
+        values=lambda: view.sheet()._replace(facets=answer.facets or {}),
         hint=mistyped_in(request.get("filters") or ()) if answer.notes and not refs else "",
         next=answer.next,
         facets=[

@@ -5,9 +5,12 @@ from typing import Any
 
 from console.api.client import Body
 from console.kinds.forms import VALUES, FieldsForm, given
-from console.kinds.query_forms import CollectionQueryForm
-from console.text.parsing import parse_order, split_fields
+from console.kinds.query_forms import CollectionQueryForm, read_sort, sorts_by
+from console.kinds.sheet import Sheet
+from console.kinds.words.marking import Marker
+from console.text.parsing import split_fields
 from console.window.widgets.inputs import Choice, Control, Number, Switch, Text
+from engine.contract.search import MAX_FACETS
 
 _LANGUAGES = (
     "arabic danish dutch english finnish french german greek hungarian italian norwegian "
@@ -17,6 +20,7 @@ _ANALYZERS = {
     "Unicode: ignores accents, reads every script": "unicode",
     "Simple: ignores only case": "simple",
 }
+_FEW_VALUES = 50  # a field with as many in a sample of 100 is no facet
 _PLAIN = 'All must match. Put "a phrase" in quotes.'
 _ADVANCED = 'word "a phrase" -without (this OR that) prefix* typo~ field:word'
 
@@ -113,6 +117,14 @@ class TermsSearch(CollectionQueryForm):
     def request(self) -> Body:
         return super().request() | {"query": self.words.get()}
 
+    def dressed(self, request: Body, sheet: Sheet) -> Sheet:
+        marker = Marker(request["query"], self.template.get("analyzer", "simple"))
+        highlights = [
+            [each for f in self.indexed for each in marker.highlights(f, record.get(f))]
+            for record in sheet.records
+        ]
+        return sheet._replace(highlights=highlights, prose=self.indexed)
+
 
 class TextSearch(CollectionQueryForm):
     def __init__(self, template: Body) -> None:
@@ -124,15 +136,13 @@ class TextSearch(CollectionQueryForm):
             lambda: self.words.setPlaceholderText(_ADVANCED if self.advanced.get() else _PLAIN)
         )
         self.add_row("Words", (self.words, 1), self.advanced)
-        self.filters = self.add_filters(fields, VALUES)
-        sorts = [sort for field in fields for sort in (field, f"{field}:desc")]
-        self.sort = Choice("Sort by", sorts, free=True).hint("Score")
-        self.facets = Choice("Facets", fields, free=True).hint("None; or fields to count by")
-        self.add_row("Sort by", (self.sort, 1), "Facets", (self.facets, 1))
-        for control in (self.filters, self.sort):
-            self.reveal(control, bool(fields))
-        self.highlight = Switch("Highlight")
-        self.add_page_row(self.highlight)
+        self.reveal(self.add_filters(fields, VALUES, least=0), bool(fields))
+        self.sort = Choice("Sort by", sorts_by(fields), free=True).hint("Best match first")
+        self.facets = Choice("Facets", {"None": False} | {f: f for f in fields}, free=True)
+        self.facets.hint("The filter fields with few values")
+        if fields:
+            self.add_options("Sort by", (self.sort, 1), "Facets", (self.facets, 1))
+        self.add_page_row()
 
     def request(self) -> Body:
         return (
@@ -140,9 +150,26 @@ class TextSearch(CollectionQueryForm):
             | {"query": self.words.get()}
             | given(
                 syntax=self.advanced.get() and "advanced",
-                filters=self.read_filters(self.filters),
-                orderBy=[parse_order(each) for each in split_fields(self.sort.get())],
-                facets=split_fields(self.facets.get()),
-                highlight=self.highlight.get(),
+                filters=self.read_filters(),
+                orderBy=read_sort(self.sort),
+                facets=split_fields(self.facets.get() or ""),
             )
         )
+
+    def extras(self, *, operator: bool) -> Body:
+        marks = self.words.get() and self.visible(self.indexed, operator=operator)
+        counted = filter(self._has_few_values, self.visible(self.filterable, operator=operator))
+        return super().extras(operator=operator) | given(
+            highlight=bool(marks) and self.fetch.get() is not False,
+            facets=self.facets.get() is not False and list(counted)[:MAX_FACETS],
+        )
+
+    def _has_few_values(self, field: str) -> bool:
+        if (sampled := self.sample.get(field)) is None:
+            return True
+        return "date" not in sampled.types and len(sampled.values) < _FEW_VALUES
+
+    def dressed(self, request: Body, sheet: Sheet) -> Sheet:
+        for field, counts in sheet.facets.items():
+            self.saw(field, [each.value for each in counts])
+        return sheet._replace(prose=self.indexed)

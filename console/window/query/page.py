@@ -1,78 +1,81 @@
-"""Asks one index, and says who answered and how fast."""
+"""Asks one index, and shows what it has found, who answered and how fast."""
 
-import time
-from collections.abc import Sequence
+import asyncio
+from collections.abc import Coroutine
+from typing import Any
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QKeyEvent
+from PySide6.QtGui import QKeyEvent, QResizeEvent
 
 from console.api.client import Body
-from console.kinds.base import ShownAnswer
+from console.kinds.base import ConsoleKind
 from console.kinds.forms import QueryForm
 from console.kinds.registry import kind_of
+from console.kinds.sheet import Plot
 from console.text import status_text, units
-from console.text.parsing import parse_value
 from console.window.actions import Actions
 from console.window.link import EngineLink
 from console.window.page import Page
+from console.window.query.asking import Answered, Asker
+from console.window.query.documents import Documents
+from console.window.query.facets import FacetRow
+from console.window.query.pager import Pager
+from console.window.query.picking import Picking
+from console.window.query.question import Question
 from console.window.query.results import Results
+from console.window.query.sharing import Sharing
+from console.window.query.table import ResultTable
+from console.window.query.verdict import Verdict
 from console.window.sampler import Sampler
 from console.window.tasks import TaskSlot
-from console.window.theme import GAP, PAD, WIDE
-from console.window.widgets.banner import Banner
-from console.window.widgets.basic import (
-    STRETCH,
-    Button,
-    Label,
-    Line,
-    column,
-    follow_layout,
-    frame,
-    row,
-)
-from console.window.widgets.forms import Form
-from console.window.widgets.inputs import Choice
-from console.window.widgets.table import Table
+from console.window.theme import GAP
+from console.window.widgets.basic import Line, column, follow_layout, row
 from engine.common.errors import DeskError
+from engine.contract.status import SearchFigures
+
+_COUNTED_UNASKED = 100_000  # documents of an index; a count reads every match
+_FORM_SHARE = 0.5  # of the page's height, at most
 
 
 class QueryPage(Page):
     def __init__(self, link: EngineLink, actions: Actions) -> None:
         super().__init__(link, actions)
-        self.form: QueryForm | None = None
-        self._asking, self._sampling = TaskSlot(self), TaskSlot(self)
+        self._asking, self._sampling, self._adding = (TaskSlot(self) for _ in range(3))
         self._sampler = Sampler(link)
-        self._formed: object = None
-        self._pages: list[Body] = []  # the request of each page up to the one shown
-        self._next: str | None = None
-        self._traceable = False
-        top = Form(96)
-        self.index = top.add("Index", Choice())
-        self.index.changed.connect(self._link_changed)
-        self.run = Button("Search", self._search, "query", "primary")
-        self.back = Button("Previous page", lambda: self._ask(self._pages[:-1]))
-        self.more = Button("Next page", self._turn)
-        self.trace = Button("Trace", self._trace, "trace")
+        self._asker = Asker(link, self._sampler)
+        self._formed: tuple[object, int | None] | None = None
+        self.question, self.note, self.results = Question(), Verdict(actions), Results()
+        self.pager = Pager(self._ask, self._count)
+        self.picking = Picking(self.results, actions)
+        self.sharing = Sharing(link, self, self.picking.copy_json)
         self.figures = Line(role="caption")
-        self.reading = Label(role="caption", wrap=True)
-        self.note = Banner()
-        self.results = Results()
-        self.results.picked.connect(
-            lambda: self.trace.setEnabled(self._traceable and self.table.current is not None)
-        )
-        self.results.activated.connect(self.trace.click)
-        self._forms = column()
-        self.reading.setContentsMargins(96 + GAP, 0, 0, 0)
-        self.reading.hide()
-        tools = row(self.run, self.back, self.more, self.trace, STRETCH, self.figures)
-        asking = frame(column(top, self._forms, self.reading, tools, gap=GAP, margin=(WIDE, PAD)))
-        self.setLayout(column(asking, self.note, (self.results, 1), gap=PAD))
+        self.figures.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        self.index, self.run = self.question.index, self.question.run
+        self.trace = self.picking.trace
+        self.index.changed.connect(self._link_changed)
+        self.question.changed.connect(self._edited)
+        self.question.wanted.connect(self._search)
+        self.results.facet_toggled.connect(self._narrow)
+        self.results.picked.connect(self._enable)
+        self.sharing.said.connect(actions.said)
+        tools = (self.trace, self.sharing.copy, self.sharing.export)
+        footer = row(self.pager, (self.figures, 1), *tools)
+        self.setLayout(column(self.question, self.note, (self.results, 1), footer, gap=GAP))
         self.setFocusProxy(self.index)
+        follow_layout(self)
         self._reset()
 
     @property
-    def table(self) -> Table[Sequence[str]]:
+    def form(self) -> QueryForm | None:
+        return self.question.form
+
+    @property
+    def table(self) -> ResultTable:
         return self.results.table
+
+    @property
+    def _kind(self) -> ConsoleKind[Any]:
+        return kind_of(self.form.template if self.form else {})
 
     def present(self) -> None:
         if status := self.link.status:
@@ -83,38 +86,32 @@ class QueryPage(Page):
                     for title, each in zip(titles, status.indexes, strict=True)
                 }
             )
-            search = status.search
-            timing = (
-                f" · median {units.milliseconds(search.p50_ms / 1000)}" if search.p50_ms else ""
-            )
-            self.figures.setText(
-                f"All clients: hits {search.hits:,} · fallbacks {search.fallbacks:,} · "
-                f"misses {search.misses:,}{timing}"
-            )
+            self.figures.setText(_all_searches(status.search))
         database, name = self.index.get() or (None, None)
         self.operations.aim_at_named(name, database)
-        self.run.setEnabled(self.link.live and self.form is not None and name is not None)
         self.figures.setEnabled(self.link.live)
+        self.results.set_stale(not self.link.live)
         if name is None:
             self.table.present([], "There is no index to search yet.")
+        self._enable()
 
     async def fetch(self) -> None:
         index = self.operations.target
         if index is None or self._formed == (wanted := (self.index.get(), index.generation)):
             return
-        detail = await self.link.client.index(index.name, index.database)
-        template, self._formed = detail.answering, wanted
-        if self.form is None or self.form.template != template:
-            if self.form:
-                self.form.hide()
-                self.form.deleteLater()
-            self.form = kind_of(template).query_form(template)
-            self.form.changed.connect(self._edited)
-            self._forms.addWidget(self.form)
+        template = (await self.link.client.index(index.name, index.database)).answering
+        if wanted[0] != self.index.get():
+            await self.fetch()
+            return
+        moved, self._formed = self._formed is None or self._formed[0] != wanted[0], wanted
+        form = self.form
+        if form is None or form.template != template:
+            form, moved = self.question.ask_of(template), True
+        if moved:
             self._asking.cancel()
-            follow_layout(self)
             self._reset()
-            self.present()
+        if form.opens_answered and not (self.pager.page or self._asking.busy):
+            self._search()
         self._edited()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
@@ -123,77 +120,122 @@ class QueryPage(Page):
         else:
             super().keyPressEvent(event)
 
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.question.setMaximumHeight(int(self.height() * _FORM_SHARE))
+
+    def _enable(self) -> None:
+        live, pages = self.link.live, self.pager.pages
+        self.run.setEnabled(live and self.form is not None and self.index.get() is not None)
+        self.pager.setEnabled(live)
+        self.sharing.copy_row.setEnabled(self.table.current is not None)
+        self.sharing.offer(
+            self.pager.page, (self._kind, pages[0].request) if live and pages else None
+        )
+
     def _edited(self) -> None:
-        self._say_how_read()
+        self.question.say_how_read()
         self._sampling.attempt(self._learn(), self._failed, after=0.2)
 
     async def _learn(self) -> None:
-        """Give the form the types of its collection's fields."""
+        """Give the form its collections, and the types and values of their fields."""
         if (form := self.form) is None or (chosen := self.index.get()) is None:
             return
-        if collection := form.sampled_collection:
-            sample = await self._sampler.of_collection(chosen[0], collection)
-        else:
-            sample = await self._sampler.of_pattern(chosen[0], form.template["collectionPattern"])
+        names = await self._sampler.collections(chosen[0], form.template["collectionPattern"])
+        if form is not self.form:
+            return
+        form.offer_collections(names)
+        collection = form.sampled_collection or next(iter(names), None)
+        sample = await self._sampler.of_collection(chosen[0], collection) if collection else {}
         if form is self.form:
             form.learn(sample)
-            self._say_how_read()
+            self.question.say_how_read()
 
-    def _say_how_read(self) -> None:
-        self.reading.setText(self.form.how_read()[:600] if self.form else "")
-        self.reading.setVisible(bool(self.reading.text()))
+    def _reset(self, why: str = "Results appear here.") -> None:
+        self._adding.cancel()
+        self.note.clear()
+        self.pager.turn_to([])
+        self.picking.follow(None)
+        self.results.clear(why)
 
-    def _reset(self) -> None:
-        self.note.hide()
-        self.back.setEnabled(False)
-        self.more.setEnabled(False)
-        self.results.clear("Results appear here.")
+    def _narrow(self, facet: FacetRow) -> None:
+        if self.form:
+            self.form.toggle_filter(facet.field, facet.value)
+            self._search()
 
     def _search(self) -> None:
-        form, (database, name) = self.form, self.index.get()
-        assert form is not None
+        form, chosen, index = self.form, self.index.get(), self.operations.target
+        if form is None or chosen is None or index is None or not self.link.live:
+            return
+        # Without a serving generation, MongoDB would have to do the counting.
+        counts = form.counts_on_request and index.serving and index.documents <= _COUNTED_UNASKED
 
         async def search() -> None:
             await self._learn()
-            await self._answer([{"database": database, "index": name} | form.request()])
+            asked = {"database": chosen[0], "index": chosen[1]} | form.request()
+            await self._answer([], asked, {"count": True} if counts else {})
 
-        self._asking.attempt(search(), self._failed)
+        self._wait_for(search())
 
-    def _turn(self) -> None:
+    def _ask(self, before: list[Answered], asked: Body | None) -> None:
+        """Ask for the page after these. It is the next one, unless `asked` says which."""
+        paging = {"startAfter": before[-1].shown.view.next} if asked is None else {}
+        asked = asked or self._kind.paged(before[-1].asked, paging)
+        self._wait_for(self._answer(before, asked, {}, self.pager.total))
+
+    def _wait_for(self, work: Coroutine[Any, Any, None]) -> None:
+        self.note.wait()
+        self.pager.wait()
+        self._asking.attempt(work, self._failed)
+
+    async def _answer(
+        self, before: list[Answered], asked: Body, extras: Body, total: int | None = None
+    ) -> None:
         assert self.form is not None
-        request = kind_of(self.form.template).paged(self._pages[-1], {"startAfter": self._next})
-        self._ask([*self._pages, request])
+        form, turned = self.form, bool(before) or total is not None
+        page = await self._asker.answer(form, asked, extras)
+        await asyncio.sleep(0)  # a large page is prepared in steps
+        sheet, plot = form.dressed(page.request, page.shown.view.sheet()), form.plot(asked)
+        await asyncio.sleep(0)
+        self.note.judge(page, len(sheet.columns))
+        self.pager.turn_to([*before, page], total, countable=form.counts_on_request)
+        found = page.shown.view.traceable and "collection" in asked
+        self.picking.follow(Documents(self.link, self._sampler, page.request) if found else None)
+        self.results.present(sheet, asked, plot)
+        if not turned:
+            self._adding.cancel()
+        if plot and plot.time and sheet.records and not before:
+            self._draw(page.request, plot)
 
-    def _ask(self, pages: list[Body]) -> None:
-        self._asking.attempt(self._answer(pages), self._failed)
+    def _draw(self, request: Body, plot: Plot) -> None:
+        async def draw() -> None:
+            self.results.show_timeline(plot, await self._asker.timeline(self._kind, request, plot))
 
-    async def _answer(self, pages: list[Body]) -> None:
-        assert self.form is not None
-        kind, started = kind_of(self.form.template), time.perf_counter()
-        reply = await self.link.client.search(pages[-1])
-        seconds = time.perf_counter() - started
-        shown = kind.show(pages[-1], reply)
-        self._pages, self._next, self._traceable = pages, shown.view.next, shown.view.traceable
-        self._show(shown, seconds)
+        self.results.show_timeline(plot, None, "Reading every bucket…")
+        self._adding.attempt(
+            draw(), lambda error: self.results.show_timeline(plot, None, str(error))
+        )
 
-    def _show(self, shown: ShownAnswer, seconds: float) -> None:
-        view, note, plain, doubts = shown
-        # Values were read by their fields' types, so a guess at a mistyped one needs a reason.
-        doubts = [*doubts, view.hint] if view.hint and (doubts or view.fallback) else doubts
-        page = f"Page {len(self._pages):,}: " if view.next or len(self._pages) > 1 else ""
-        said = f"{page}{note} It took {units.milliseconds(seconds)}."
-        self.note.say("good" if plain and not doubts else "warn", "\n".join([said, *doubts]))
-        self.results.present(view)
-        self.back.setEnabled(len(self._pages) > 1)
-        self.more.setEnabled(self._next is not None)
+    def _count(self, asked: Body) -> None:
+        async def count() -> None:
+            self.pager.counted(await self._asker.count(self._kind, asked))
+
+        def failed(error: DeskError) -> None:
+            self.pager.counted(None)
+            self.note.say_error(error)
+
+        self._adding.attempt(count(), failed)
 
     def _failed(self, error: DeskError) -> None:
-        self._reset()
-        self.note.say_error(error)
+        self._reset("There are no results.")
+        several = self.link.status is not None and len(self.link.status.databases) > 1
+        database = (self.index.get() or [None])[0] if several else None
+        self.note.refuse(error, database, may_edit=self.link.writable)
 
-    def _trace(self) -> None:
-        if picked := self.table.current:
-            asked = self._pages[-1]
-            self.operations.wanted.emit(
-                "Events", (asked["database"], asked["collection"], parse_value(picked[0]))
-            )
+
+def _all_searches(figures: SearchFigures) -> str:
+    parts = [f"All clients: {figures.hits:,} answered"]
+    parts += [f"{figures.fallbacks:,} sent on to MongoDB"] * bool(figures.fallbacks)
+    parts += [f"{figures.misses:,} refused"] * bool(figures.misses)
+    if figures.p50_ms:
+        parts.append(f"median {units.milliseconds(figures.p50_ms / 1000)}")
+    return " · ".join(parts)

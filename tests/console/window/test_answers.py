@@ -22,7 +22,7 @@ def press(operator, page, button):
     """Gives what the banner says once the answer has come."""
     before = page.table
     operator.click(button)
-    operator.until(lambda: page.table is not before)
+    operator.until(lambda: page.table is not before and page.note.isVisible())
     return page.note.label.text()
 
 
@@ -30,15 +30,16 @@ def ordered_search(operator, page):
     form = operator.query_form("ordered")
     operator.choose(form.filters.rows[0]["op"], "is one of")
     operator.type(form.filters.rows[0]["value"], "10, 12")
+    operator.click(page.question.options)
     operator.type(form.fetch, "by.name, title")
     form.limit.put(2)
-    operator.click(form.count)
-    assert "Page 1: 2 of 3 from ordered" in press(operator, page, page.run)
-    assert page.reading.text() == 'Reads zip as "10", "12" (field type: string)'
+    assert "2 of 3 from ordered" in press(operator, page, page.run)
+    assert page.question.reading.text() == 'Reads zip as "10", "12" (field type: string)'
     assert cells(page.table, "by.name") == ['"user3"', '"user2"']
-    assert "Page 2: 1 of 3" in press(operator, page, page.more)
-    assert (cells(page.table, "_id"), page.more.isEnabled()) == ([shown_id(0)], False)
-    press(operator, page, page.back)
+    press(operator, page, page.pager.more)
+    assert page.pager.place.text() == "3–3 of 3"
+    assert (cells(page.table, "_id"), page.pager.more.isEnabled()) == ([shown_id(0)], False)
+    press(operator, page, page.pager.back)
     assert cells(page.table, "_id") == [shown_id(3), shown_id(2)]
     operator.pick(page.table, "_id", shown_id(2))
     assert 'title: "<b>[bold]Peña black tea"' in page.results.detail.toPlainText()
@@ -49,7 +50,7 @@ def ordered_search(operator, page):
     assert "type number" in press(operator, page, page.run)
     assert page.note.property("tone") == "warn"
     operator.type(form.filters.rows[0]["value"], "Long('x')")
-    assert "not a valid Long" in page.reading.text()
+    assert "not a valid Long" in page.question.reading.text()
 
 
 def text_search(operator, page):
@@ -57,7 +58,7 @@ def text_search(operator, page):
     operator.type(form.words, "pena -green")
     assert "advanced" in press(operator, page, page.run)
     operator.click(form.advanced)
-    operator.click(form.highlight)
+    operator.click(form.filters.more)
     operator.choose(form.filters.rows[0]["field"], "at")
     operator.choose(form.filters.rows[0]["op"], ">=")
     operator.type(form.filters.rows[0]["value"], "2026-03-29")
@@ -65,12 +66,13 @@ def text_search(operator, page):
     operator.type(form.facets, "zip")
     press(operator, page, page.run)
     assert cells(page.table, "_id") == [shown_id(4), shown_id(2)]
-    assert cells(page.table, "Highlights")[0] == "title: <b>[bold]«Peña» black tea"
-    assert cells(page.results.facets, "Value") == ['"11"', '"12"']
+    assert cells(page.table, "title")[0] == "<b>[bold]Peña black tea"
+    assert cells(page.results.facets, "Value") == ["zip", '"11"', '"12"']
 
 
 def listings(operator, page):
     form = operator.query_form("counter")
+    operator.until(page.note.isVisible)
     operator.type(form.key["zip"], "10")
     operator.type(form.key["at"], "2026-03-29")
     press(operator, page, page.run)
@@ -81,8 +83,8 @@ def listings(operator, page):
     form.limit.put(2)
     press(operator, page, page.run)
     assert cells(page.table, "likes") == ["7", "5"]
-    press(operator, page, page.more)
-    assert cells(page.table, "at") == ['ISODate("2026-03-28T23:00:00Z")']
+    press(operator, page, page.pager.more)
+    assert cells(page.table, "at (day, Europe/Berlin)") == ["2026-03-29"]
 
     form = operator.query_form("routing")
     operator.choose(form.lists, "The keys")
