@@ -9,11 +9,10 @@ from engine.contract.results import PersistResult
 from engine.jobs.forecast import Forecaster
 from engine.jobs.job import Job
 from engine.jobs.task import AWAITING_BUILD, Task, Unfinished
-from engine.jobs.types.publishing import publish
+from engine.jobs.types.publishing import persisted, publish
 from engine.publish import estimate
 from engine.publish.persister import Persister
 from engine.publish.rows import Rows
-from engine.shards.shard import Shard
 from engine.shards.shard_set import ShardSet
 
 
@@ -61,21 +60,19 @@ class Persist(Task[PersistRequest]):
 
     def run(self, job: Job) -> PersistResult:
         totals = Counter(written=0, failed=0)
-        before = {shard: self._persisted(shard) for shard in self.shards}
+        before = {shard: persisted(self._persister, shard) for shard in self.shards}
         for shard in self.shards:
             while not shard.serving:
                 self.require_generations()
                 job.rest(0.1, AWAITING_BUILD)
             self.admit()
             if round_ := publish(job, self._persister, shard, full=self.request.full):
-                totals.update(written=self._persisted(shard) - before[shard], failed=round_.failed)
+                totals.update(
+                    written=persisted(self._persister, shard) - before[shard], failed=round_.failed
+                )
                 if round_.holder:
                     problem = Conflict(f"{round_.holder} holds the lease.", "Persist from there.")
                     raise Unfinished(problem, PersistResult.model_validate(totals))
                 if round_.problem:
                     raise Unfinished(round_.problem, PersistResult.model_validate(totals))
         return PersistResult.model_validate(totals)
-
-    def _persisted(self, shard: Shard) -> int:
-        """The rows written so far, also by rounds that no job has asked for."""
-        return self._persister.publisher(shard).persisted if self._persister else 0

@@ -39,6 +39,11 @@ def publish(
     return round_
 
 
+def persisted(persister: Persister | None, shard: Shard) -> int:
+    """The rows written so far, also by rounds that no job has asked for."""
+    return persister.publisher(shard).persisted if persister else 0
+
+
 def publish_swapped(
     job: Job, persister: Persister | None, shards: Iterable[Shard], result: ResultT
 ) -> ResultT:
