@@ -92,10 +92,10 @@ def explain(error: PyMongoError, uri: SecretStr) -> Unreachable | Refused:
             f"No member of {where} that answers fits the read preference.",
             "Bring one back, or widen readPreference, readPreferenceTags or maxStalenessSeconds.",
         )
-    if isinstance(error, ServerSelectionTimeoutError) and (found := _ask_seed(uri, where)):
+    if isinstance(error, ServerSelectionTimeoutError) and (
+        found := _ask_seed(uri, where) or (tunnel.not_forwarded if tunnel else None)
+    ):
         return found
-    if tunnel and (beyond := tunnel.not_forwarded):
-        return beyond
     return Unreachable(
         f"MongoDB at {where} does not answer ({detail}).",
         "Check that it is running, and the host, port, TLS setting and network.",

@@ -3,7 +3,7 @@
 import asyncio
 import re
 from collections.abc import Callable
-from itertools import count
+from itertools import count, pairwise
 from pathlib import Path
 
 from PySide6.QtCore import QStandardPaths, QTimer
@@ -26,6 +26,7 @@ from console.window.widgets.basic import (
     row,
     rule,
     scrolling,
+    tab_stops,
 )
 from console.window.widgets.forms import Form
 from console.window.widgets.inputs import Choice, PathBox, Switch, Text
@@ -56,8 +57,8 @@ class ConnectPage(QWidget):
         form = Form()
         self.picker = form.add("Databases", DatabasePicker())
         self.databases = self.picker.text
-        for part in (self.address, self.tunnel):
-            part.changed.connect(self.picker.forget)
+        for place in (self.address, self.tunnel):
+            place.changed.connect(self.picker.forget)
         labels = ["development", "staging", "production"]
         self.environment = form.add(
             "Environment",
@@ -83,8 +84,8 @@ class ConnectPage(QWidget):
             role="primary",
         )
         self.address.password.returnPressed.connect(self.save.click)
-        parts = (self.address, self.tunnel, rule(), form)
-        self._fields = scrolling(column(*parts, STRETCH, gap=PAD, margin=WIDE))
+        fields = column(STRETCH, gap=PAD, margin=WIDE)
+        self._fields = scrolling(fields)
         left = frame(column(self._fields))
         right = frame(
             column(
@@ -108,6 +109,13 @@ class ConnectPage(QWidget):
         )
         content.setMaximumSize(1120, 800)
         self.setLayout(row((content, 1), margin=WIDE + GAP))
+        # The forms go in last, since Qt styles them again for each new ancestor.
+        for at, part in enumerate((self.address, self.tunnel, rule(), form)):
+            fields.insertWidget(at, part)
+        for first, second in pairwise(
+            (*tab_stops(fields.parentWidget() or self), *tab_stops(content))
+        ):
+            QWidget.setTabOrder(first, second)
         self.setFocusProxy(self.address.password if workspace else self.address.uri)
         if workspace:
             self._testing.attempt(self._load(workspace), self._failed)

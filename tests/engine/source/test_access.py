@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 
 from engine.common.errors import ConfigError
 from engine.config.workspace import Workspace
-from engine.runtime.check import check_workspace
+from engine.runtime.check import check_workspace, survey_workspace
 from tests.support import traffic
 from tests.support.auth import PASSWORD, guarded
 from tests.support.kinds import ORDERED, TERMS
@@ -54,6 +54,8 @@ def test_passwords_privileges_and_tls(new_server, new_engine, tmp_path, monkeypa
         assert_exact(engine, db)
         assert engine.status()["source"]["oplogWindowSeconds"] is None
 
+    server.client.other.c.insert_one({})
+    assert survey_workspace(Workspace(reader.root), list_databases=True).databases == ["app"]
     assert "readWrite" in failures(engine_of(publish=True))
     assert "readAnyDatabase" in failures(engine_of(databases=["app", "more"]))
     assert "tlsCAFile" in failures(engine_of(ca=tmp_path / "missing.pem"))

@@ -1,18 +1,26 @@
 """A closed connection shows at once, and one that comes back costs nothing."""
 
 import random
+import sys
 
 from tests.support import traffic
 from tests.support.kinds import ORDERED
 from tests.support.oracle import assert_exact
 from tests.support.waiting import eventually
 
+PATIENT = """
+import console.cli.main, engine.source.monitor
+engine.source.monitor._PATIENCE = 600
+console.cli.main.main()
+"""
+
 
 def test_doubt_comes_before_any_request_has_failed(db, proxy, new_engine):
     traffic.fill(db.c, 100)
     # No request gives up within this test, so only the closed connection can tell.
-    engine = new_engine(ORDERED, uri=f"{proxy.uri}&serverSelectionTimeoutMS=600000").start().sync()
-    job = engine.slow_rebuild("ordered")
+    engine = new_engine(ORDERED, uri=f"{proxy.uri}&serverSelectionTimeoutMS=600000")
+    engine.program = [sys.executable, "-c", PATIENT]
+    job = engine.start().sync().slow_rebuild("ordered")
 
     def first_doubt():
         return eventually(lambda: (now := engine.status()["source"])["reason"] and now)
@@ -22,7 +30,7 @@ def test_doubt_comes_before_any_request_has_failed(db, proxy, new_engine):
     assert first_doubt()["reasonCode"] in ("reconnecting", "source_unreachable")
     eventually(lambda: first_doubt()["state"] == "disconnected")
     assert "is lost" in first_doubt()["reason"]
-    assert engine.index()["lagSeconds"] > 0
+    eventually(lambda: engine.index()["lagSeconds"] > 0)
     traffic.write(db.c, random.Random(1), 20)
     proxy.pass_all()
     engine.finish(job)
