@@ -190,8 +190,8 @@ class EngineClient:
         path = _path("/v1/fields", database=database, collection=collection)
         return (await self._typed(FieldList, "GET", path)).fields
 
-    async def server_indexes(self, database: str) -> ServerIndexList:
-        path = _path("/v1/source/indexes", database=database)
+    async def server_indexes(self, database: str, collection: str | None = None) -> ServerIndexList:
+        path = _path("/v1/source/indexes", database=database, collection=collection)
         return await self._typed(ServerIndexList, "GET", path, timeout=2 * _TIMEOUT)
 
     async def settings(self, patch: EditableSettings | None = None) -> EditableSettings:

@@ -8,7 +8,18 @@ from typing import Annotated
 import typer
 
 from console.api.connection import Remote
-from console.cli import demo, inspection, jobs, search, server_indexes, status, steering, workspace
+from console.cli import (
+    demo,
+    inspection,
+    jobs,
+    search,
+    server_indexes,
+    staging,
+    status,
+    steering,
+    stop,
+    workspace,
+)
 from console.cli.context import FAILED, WRONG_USAGE, Json, Options, options_of
 from console.cli.display import why_no_window
 from console.cli.output import print_error
@@ -26,6 +37,7 @@ for _command in (
     workspace.init,
     workspace.check,
     workspace.serve,
+    stop.stop,
     status.status,
     search.search,
     status.sync,
@@ -33,6 +45,7 @@ for _command in (
     inspection.trace,
     inspection.dead_letters,
     server_indexes.mongodb_indexes,
+    staging.apply,
     jobs.rebuild,
     jobs.replay,
     jobs.cleanup,
@@ -42,6 +55,7 @@ for _command in (
     steering.pause,
     steering.resume,
     steering.cancel,
+    staging.compare,
     steering.swap,
     steering.rate,
     steering.history,

@@ -18,7 +18,9 @@ from engine.contract.jobs import JobView
 
 STYLES = {
     "healthy": "green", "connected": "green", "succeeded": "green", "ok": "green",
-    "rebuilding": "blue", "running": "blue",
+    "rebuilding": "blue", "running": "blue", "building": "blue",
+    "incomplete": "yellow", "unconfirmed": "yellow", "awaits swap": "yellow",
+    "build paused": "yellow", "rebuild paused": "yellow", "not built yet": "yellow",
     "lagging": "yellow", "warning": "yellow", "paused": "yellow", "held": "yellow",
     "differs": "yellow", "failed": "red", "disconnected": "red",
 }  # fmt: skip

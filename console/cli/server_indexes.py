@@ -1,5 +1,7 @@
 """The command that lists MongoDB's own indexes."""
 
+from typing import Annotated
+
 import typer
 from rich.text import Text
 
@@ -14,13 +16,18 @@ from engine.contract.server_indexes import ServerIndexList
 _STYLES = {"good": "green", "busy": "blue", "warn": "yellow"}
 
 
-def mongodb_indexes(context: typer.Context, database: Database = None, json: Json = False) -> None:
+def mongodb_indexes(
+    context: typer.Context,
+    database: Database = None,
+    collection: Annotated[str | None, typer.Option(help="Read only this collection.")] = None,
+    json: Json = False,
+) -> None:
     """List MongoDB's own indexes, and say which are unused or covered by another."""
     options = options_of(context)
 
     async def work(connection: Connection) -> ServerIndexList:
         chosen = database or await prepared(connection, None, None)
-        return await connection.client.server_indexes(chosen)
+        return await connection.client.server_indexes(chosen, collection)
 
     found = with_engine(options, work)
     if options.json:
@@ -33,6 +40,8 @@ def mongodb_indexes(context: typer.Context, database: Database = None, json: Jso
         say(f"Unused or covered: {text.summary(spare)}.")
     for note in text.notes(found):
         say(plain(note, "yellow"))
+    if found.collections_left_out:
+        say("Name another with --collection.")
     for index in found.indexes:
         if text.may_go(index) or index.hidden or index.building:
             say()

@@ -25,7 +25,9 @@ TIGHT, GAP, PAD, WIDE = 4, 8, 12, 16
 # Each tone has an icon of its own shape, so a status never rests on colour alone.
 TONES: dict[str, Tone] = {
     "healthy": "good", "connected": "good", "succeeded": "good", "ok": "good",
-    "rebuilding": "busy", "running": "busy", "connecting": "busy",
+    "rebuilding": "busy", "running": "busy", "connecting": "busy", "building": "busy",
+    "incomplete": "warn", "unconfirmed": "warn", "awaits swap": "warn", "build paused": "warn",
+    "rebuild paused": "warn", "not built yet": "warn",
     "lagging": "warn", "paused": "warn", "held": "warn", "warning": "warn", "differs": "warn",
     "failed": "bad", "disconnected": "bad", "error": "bad",
 }  # fmt: skip

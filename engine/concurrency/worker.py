@@ -63,5 +63,7 @@ class Worker:
                     self._woken.clear()
         except Exception as error:
             if not self.stopping.is_set():
-                self._death = f"The {self.name} stopped: {error}. Restart the engine."
+                self._death = (
+                    f"The {self.name} stopped on a fault; see the log. Restart the engine."
+                )
                 log.exception("%s", self._death)

@@ -150,9 +150,8 @@ class SearchComparer:
         self, query: Query[Any], answer: SearchAnswer, *, documents: bool
     ) -> SearchOutcome:
         if documents:
-            query.fetch = True
             try:
-                answer = Reading(query, operator=True).complete(answer, self._source)
+                answer = Reading(query, operator=True, whole=True).complete(answer, self._source)
             except DeskError as error:
                 answer = answer.model_copy(update={"notes": [error.message]})
         return SearchOutcome(answer=answer.to_wire())

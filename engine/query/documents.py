@@ -22,19 +22,21 @@ _MOST_BYTES = 32 << 20
 class Reading:
     """What one search reads from MongoDB. Making it refuses what the token may not see."""
 
-    def __init__(self, query: Query[Any], *, operator: bool) -> None:
+    def __init__(self, query: Query[Any], *, operator: bool, whole: bool = False) -> None:
+        """With `whole`, whole documents are read, whatever the search asks for."""
         self._query = query
+        self._fetch = whole or query.fetch
         self._highlighted = query.highlighted
         if operator:
             return
         name, allowed = query.definition.name, query.definition.template.fetchable
         hint = f"Use the operator's token, or list the field under `fetchable` in '{name}'."
-        if query.fetch is True:
+        if self._fetch is True:
             raise Forbidden(
                 "The read-only token may not fetch whole documents.",
                 f"Name fields that '{name}' has under `fetchable`: {', '.join(allowed) or 'none'}.",
             )
-        for field in (*(query.fetch or ()), *query.faceted):
+        for field in (*(self._fetch or ()), *query.faceted):
             if field != "_id" and not _is_under(field, allowed):
                 raise Forbidden(f"The read-only token may not see '{field[:80]}'.", hint)
         self._highlighted = [field for field in query.highlighted if _is_under(field, allowed)]
@@ -42,7 +44,7 @@ class Reading:
             raise Forbidden("The read-only token may not see any field of this index.", hint)
 
     def complete(self, answer: SearchAnswer, source: Source) -> SearchAnswer:
-        query, wanted = self._query, self._query.fetch
+        query, wanted = self._query, self._fetch
         refs: Sequence[Ref] = getattr(answer, "refs", ())
         if not refs or (wanted is False and not self._highlighted):
             return answer
@@ -66,8 +68,8 @@ class Reading:
         query = self._query
         assert query.collection
         namespace = (query.definition.database, query.collection)
-        read = (*_named(query.fetch), *self._highlighted)
-        names = None if query.fetch is True else {path.partition(".")[0] for path in read}
+        read = (*_named(self._fetch), *self._highlighted)
+        names = None if self._fetch is True else {path.partition(".")[0] for path in read}
         found, room = {}, _MOST_BYTES
         try:
             with source.reading() as client, pymongo.timeout(_PATIENCE):

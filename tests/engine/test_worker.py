@@ -4,10 +4,11 @@ from engine.concurrency.worker import Worker
 from tests.support.waiting import eventually
 
 
-def test_a_dead_worker_shows():
+def test_a_dead_worker_shows(caplog):
     worker = Worker("reader", lambda: 1 / 0)
     worker.start()
-    assert "reader stopped: division by zero" in eventually(lambda: worker.fault)
+    assert "reader stopped on a fault" in eventually(lambda: worker.fault)
+    eventually(lambda: "division by zero" in caplog.text)
 
 
 def test_a_stuck_worker_shows_until_it_moves_again():

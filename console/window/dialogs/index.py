@@ -163,7 +163,7 @@ class FullSyncDialog(_PlainJobDialog):
             "Strays go, and readers never see it half built."
         )
         request = job_on(index, "persist", full=True)
-        super().__init__(owner, link, request, f"Full sync of {index.name}", about, "Sync")
+        super().__init__(owner, link, request, f"Republish all of {index.name}", about, "Republish")
 
     def describe(self, preview: Preview) -> dict[str, str]:
         time = {"Time": f"about {units.duration(preview.seconds)}"} if preview.seconds else {}

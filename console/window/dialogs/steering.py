@@ -1,6 +1,5 @@
 """Dialogs that end or complete work in progress."""
 
-
 from PySide6.QtWidgets import QWidget
 
 from console.text import job_text, units

@@ -137,7 +137,7 @@ class JobsPage(Page):
         self._awaited = None
         self.review.present(job)
         self._stack.setCurrentWidget(self.review)
-        self.review.setFocus()
+        self.review.tabs.tabBar().setFocus()
         self.refetch()
 
     def _show_list(self) -> None:

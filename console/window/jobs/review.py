@@ -43,7 +43,6 @@ class Review(QWidget):
                 gap=PAD,
             )
         )
-        self.setFocusProxy(self.searches.table)
 
     @property
     def job(self) -> JobView | None:

@@ -63,6 +63,7 @@ class _Side(QWidget):
         ]
         old, self.table = self.table, Table(self._name, columns, itemgetter(0), empty)
         self._column.replaceWidget(old, self.table)
+        QWidget.setTabOrder(old, self.table)
         old.hide()
         old.deleteLater()
         self.title.setText(title)

@@ -54,6 +54,7 @@ class MongoDbPage(Page):
     def __init__(self, link: EngineLink, actions: Actions) -> None:
         super().__init__(link, actions)
         self.found: ServerIndexList | None = None
+        self._only: str | None = None  # a collection that was asked for by its name
         self._due = 0.0  # on the monotonic clock
         self._read_at: datetime | None = None
         self._outdated = False  # the last reading failed
@@ -68,7 +69,8 @@ class MongoDbPage(Page):
         self.detail = IndexDetail()
         self.footprint = FootprintCharts(link, actions)
         self.database.changed.connect(self._database_changed)
-        self.filter.changed.connect(lambda: self.table.rows.set_filter(self.filter.get()))
+        self.filter.changed.connect(self._filter_changed)
+        self.filter.returnPressed.connect(self._read_only_that)
         self.spare.changed.connect(self._show_rows)
         self.table.picked.connect(self._picked)
         self.table.offer(
@@ -118,6 +120,17 @@ class MongoDbPage(Page):
     async def fetch(self) -> None:
         await self.footprint.fetch()
 
+    def _filter_changed(self) -> None:
+        self.table.rows.set_filter(self.filter.get())
+        if self._only:
+            self._only = None
+            self._read_now()
+
+    def _read_only_that(self) -> None:
+        if self.found and self.found.collections_left_out:
+            self._only = self.filter.get() or None
+            self._read_now()
+
     def _database_changed(self) -> None:
         self.found, self._outdated = None, False
         self.table.clear()
@@ -132,10 +145,13 @@ class MongoDbPage(Page):
             self._show_freshness()
 
     async def _read(self, database: str) -> None:
-        self.found = found = await self.link.client.server_indexes(database)
+        self.found = found = await self.link.client.server_indexes(database, self._only)
         self._due, self._outdated = time.monotonic() + rest_after(found), False
         self._read_at = datetime.now(UTC)
-        if notes := text.notes(found):
+        notes = text.notes(found)
+        if found.collections_left_out:
+            notes.append("For another, type its name in the filter and press Enter.")
+        if notes:
             self.note.say("quiet", " ".join(notes))
         else:
             self.note.hide()
@@ -172,6 +188,8 @@ class MongoDbPage(Page):
         if (found := self.found) is None:
             return
         rows, empty = found.indexes, "This database has no indexes to show."
+        if self._only:
+            empty = "This database has no collection of that name."
         if self.spare.get() and rows:
             rows = list(filter(text.may_go, rows))
             empty = "No index is known to be unused or covered."

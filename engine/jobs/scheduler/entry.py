@@ -10,7 +10,7 @@ from pydantic.alias_generators import to_snake
 from engine.common import extjson
 from engine.common.errors import DeskError, Unavailable
 from engine.common.redact import redact
-from engine.contract.jobs import ENGINE, JobView
+from engine.contract.jobs import ENGINE, FIRST_BUILD, JobView
 from engine.jobs.job import Cancelled, Job
 from engine.jobs.task import AnyTask, Unfinished
 from engine.source.diagnosis import Refused
@@ -38,7 +38,8 @@ class QueueEntry:
         """Run the task. Also says whether another try might succeed."""
         view = self.job.view()
         subject = view.index and ".".join(filter(None, (view.database, view.index)))
-        title = " of ".join(filter(None, (view.type, subject)))
+        kind = "build" if (view.cause or "").startswith(FIRST_BUILD) else view.type
+        title = " of ".join(filter(None, (kind, subject)))
         log.info("Started the %s. %s", title, view.cause or f"{view.by} asked for it.")
         try:
             result = self.task.run(self.job)

@@ -12,14 +12,13 @@ from engine.jobs.scan.catch_up import CatchUp
 from engine.jobs.scan.reader import Readers
 from engine.jobs.scan.repair_writer import Repairs
 from engine.jobs.task import Task
-from engine.jobs.types.publishing import publish
+from engine.jobs.types.publishing import persisted, publish
 from engine.jobs.types.verify.against_source import SourceCheck
 from engine.jobs.types.verify.findings import Findings
 from engine.jobs.types.verify.stored import audit
 from engine.kinds.base import Scope
 from engine.publish.persister import Persister
 from engine.shards.generation import Generation
-from engine.shards.shard import Shard
 from engine.shards.shard_set import ShardSet
 from engine.source.catalog import count_documents
 from engine.source.source import Source
@@ -82,16 +81,20 @@ class CollectionRebuild(Task[RebuildRequest]):
     def run(self, job: Job) -> RebuildResult:
         job.set_done(0)
         findings, serving = Findings(), [shard.require_serving() for shard in self.shards]
+        before = self._persisted()
         exists = [self._read(job, generation, findings) for generation in serving]
-        written = [self._publish(job, shard) for shard in self.shards]
+        rounds = [publish(job, self._persister, shard) for shard in self.shards]
         return RebuildResult(
             scanned=findings.counts["checked"],
             replayed=0,
             dead_letters=sum(each.state.dead_letters for each in serving),
             repaired=findings.counts["repaired"],
-            written=None if set(written) == {None} else sum(filter(None, written)),
+            written=self._persisted() - before if any(rounds) else None,
             notes=None if any(exists) else [self._absent],
         )
+
+    def _persisted(self) -> int:
+        return sum(persisted(self._persister, shard) for shard in self.shards)
 
     @property
     def _absent(self) -> str:
@@ -123,7 +126,3 @@ class CollectionRebuild(Task[RebuildRequest]):
             check.confirm(findings, repair=True)
         generation.refresh()
         return bool(counts)
-
-    def _publish(self, job: Job, shard: Shard) -> int | None:
-        round_ = publish(job, self._persister, shard)
-        return round_.written if round_ else None

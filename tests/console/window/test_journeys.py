@@ -186,7 +186,7 @@ def test_replay_from_an_event_and_clean_up(db, new_engine, operator):
     operator.confirm(dialog)
     operator.until(lambda: engine.jobs()[0]["result"] == {"replayed": 70, "changed": 0})
 
-    operator.tab(page.tabs, "Pins")
+    operator.tab(page.tabs, "Still needed")
     operator.until(lambda: cells(page.pins, "Held by") == [f"{db.name}.other (generation 2)"])
     dialog = operator.dialog(page.cleanup)
     operator.until(lambda: dialog.facts.shown.get("Events given up") == "300")

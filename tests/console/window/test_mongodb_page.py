@@ -13,7 +13,7 @@ from console.text import server_index_text as text
 from console.window.mongodb.page import rest_after
 from engine.contract.server_indexes import ServerIndex, ServerIndexList
 from tests.support.auth import PASSWORD, guarded
-from tests.support.window import cells
+from tests.support.window import Key, cells
 
 AWKWARD = "a \"b\" 'c' `d`\\\n\t<b>é\u2028\u202e\x1b[0m\x9b\U000e0001"
 HOSTILE = '"); db.dropDatabase(); ("${x}\\'
@@ -91,6 +91,14 @@ def test_the_operator_finds_a_needless_index_and_hides_it(
     assert page.found is found
     assert page.refresh.accessibleName() == "Refresh"
 
+    # Past the bounds of a reading, a collection is asked for by its name.
+    page.found = found.model_copy(update={"collections_left_out": 1})
+    operator.type(page.filter, "c")
+    operator.press(Key.Key_Return)
+    operator.until(lambda: page.found.collections == 1)
+    operator.type(page.filter, "")
+    operator.until(lambda: page.found.collections == 2)
+
     # A build covers nothing yet, and the page follows it unasked.
     pause = {"fieldsToMatch": {"a": 40}}
     admin.command("configureFailPoint", PAUSE_THE_BUILD, mode="alwaysOn", data=pause)
@@ -107,9 +115,9 @@ def test_the_operator_finds_a_needless_index_and_hides_it(
             assert states()["a_1_b_-1"] == "unused"
         finally:
             admin.command("configureFailPoint", PAUSE_THE_BUILD, mode="off")
-    printed = engine.cli("mongodb-indexes").stdout
+    printed = engine.cli("mongodb-indexes", "--collection", "c").stdout
     assert '  db.getSiblingDB("app").getCollection("c").hideIndex("a_1")\n' in printed
-    assert "\x1b" not in printed
+    assert "dropDatabase" not in printed
     operator.until(lambda: states()["a_1_b_-1"] == "covered, unused")
 
     operator.wait_for(operator.window.shut_down())

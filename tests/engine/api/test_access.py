@@ -81,7 +81,7 @@ def test_commands_attach_by_url_over_tls(db, new_engine, tmp_path):
     assert json.loads(engine.cli("status", "--json").stdout)["indexes"][0]["documents"] == 20
     engine.stop()
     for arguments, words in (
-        (trusting, "Connection refused"),
+        (trusting, "nothing is listening"),
         (("-w", engine.root), "not running"),
     ):
         down = cli(*arguments, "status", "--check", env=token)

@@ -65,7 +65,11 @@ def test_one_collection_of_a_pattern_is_read_again_alone(db, new_engine):
     assert engine.ok("POST", "/v1/jobs/preview", one)["documents"] == 181
     assert "no collection 'c_3'" in engine.run("rebuild", "terms", collection="c_3")["notes"][0]
     for name in NAMES:
-        assert engine.run("rebuild", name, collection="c_1")["scanned"] == 181
+        result = engine.run("rebuild", name, collection="c_1")
+        assert (result["scanned"], bool(result.get("written"))) == (
+            181,
+            name in ("terms", "counter", "routing"),
+        )
         left = engine.run("verify", name)
         assert ({each["collection"] for each in left["examples"]}, left["published"]) == (
             {"c_2"},
