@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Coroutine
+from itertools import pairwise
 from typing import Any
 
 from PySide6.QtCore import Qt
@@ -29,7 +30,7 @@ from console.window.query.verdict import Verdict
 from console.window.sampler import Sampler
 from console.window.tasks import TaskSlot
 from console.window.theme import GAP
-from console.window.widgets.basic import Line, column, follow_layout, row
+from console.window.widgets.basic import Line, column, row, tab_stops
 from engine.common.errors import DeskError
 from engine.contract.status import SearchFigures
 
@@ -57,12 +58,12 @@ class QueryPage(Page):
         self.question.wanted.connect(self._search)
         self.results.facet_toggled.connect(self._narrow)
         self.results.picked.connect(self._enable)
+        self.results.picked.connect(self._order_tabs)
         self.sharing.said.connect(actions.said)
         tools = (self.trace, self.sharing.copy, self.sharing.export)
         footer = row(self.pager, (self.figures, 1), *tools)
         self.setLayout(column(self.question, self.note, (self.results, 1), footer, gap=GAP))
         self.setFocusProxy(self.index)
-        follow_layout(self)
         self._reset()
 
     @property
@@ -90,6 +91,7 @@ class QueryPage(Page):
         database, name = self.index.get() or (None, None)
         self.operations.aim_at_named(name, database)
         self.figures.setEnabled(self.link.live)
+        self.note.setEnabled(self.link.live)
         self.results.set_stale(not self.link.live)
         if name is None:
             self.table.present([], "There is no index to search yet.")
@@ -131,6 +133,13 @@ class QueryPage(Page):
         self.sharing.offer(
             self.pager.page, (self._kind, pages[0].request) if live and pages else None
         )
+
+    def _order_tabs(self) -> None:
+        """The results' parts come and go, and belong between the form and the footer."""
+        footer = (*tab_stops(self.pager), self.trace, self.sharing.copy, self.sharing.export)
+        stops = (self.question.last_stop, *self.results.tab_stops(), *footer)
+        for first, second in pairwise(stops):
+            self.setTabOrder(first, second)
 
     def _edited(self) -> None:
         self.question.say_how_read()

@@ -25,7 +25,7 @@ class Picking(QObject):
         self._actions = actions
         self._reading, self._copying = TaskSlot(self), TaskSlot(self)
         self._found: Documents | None = None  # if the rows are documents
-        self.trace = Button("Trace", self._trace_picked, "trace")
+        self.trace = Button("Trace", self._trace_picked)
         self.trace.setToolTip("Follow the picked document from MongoDB to each index")
         results.picked.connect(self._picked)
         results.activated.connect(self.trace.click)

@@ -7,7 +7,15 @@ from console.api.client import Body
 from console.kinds.forms import QUERY_CAPTIONS, QueryForm
 from console.kinds.registry import kind_of
 from console.window.theme import GAP, PAD, WIDE
-from console.window.widgets.basic import Button, Label, column, follow_layout, holding, row
+from console.window.widgets.basic import (
+    Button,
+    Label,
+    column,
+    follow_layout,
+    holding,
+    row,
+    tab_stops,
+)
 from console.window.widgets.inputs import Choice
 
 
@@ -46,6 +54,11 @@ class Question(QFrame):
         self._forms.addWidget(form)
         follow_layout(self._inner)
         return form
+
+    @property
+    def last_stop(self) -> QWidget:
+        """For the Tab key."""
+        return tab_stops(self._inner)[-1]
 
     def say_how_read(self) -> None:
         self.reading.setText(self.form.how_read()[:600] if self.form else "")

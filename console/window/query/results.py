@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import cached_property
 
-from PySide6.QtCore import QByteArray, Signal
+from PySide6.QtCore import QByteArray, Qt, Signal
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QWidget
 
@@ -37,6 +37,9 @@ class Results(QWidget):
         self._main = column(self.table)
         self._layouts = {title: column(gap=0) for title in _TABS}
         self._tabs = tabs("Beside the results", {t: holding(c) for t, c in self._layouts.items()})
+        # Else the tabs are a second stop of the Tab key, out of turn.
+        self._tabs.setFocusProxy(None)  # type: ignore[arg-type]
+        self._tabs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._side = frame(column(self._tabs))
         self._side.setMinimumWidth(280)
         self._side.hide()
@@ -87,7 +90,11 @@ class Results(QWidget):
         return self._chart[2]
 
     def clear(self, why: str) -> None:
-        self.present(_NOTHING, {}, None, why)
+        if self.sheet is _NOTHING:
+            self.table.present([], why)
+            self.picked.emit()
+        else:
+            self.present(_NOTHING, {}, None, why)
         self.table.horizontalHeader().hide()
 
     def present(
@@ -100,7 +107,6 @@ class Results(QWidget):
         for offer in self.offers:
             self.table.offer(*offer)
         self._main.addWidget(self.table)
-        QWidget.setTabOrder(before, self.table)
         if focused:
             self.table.setFocus()
         before.hide()
@@ -135,6 +141,14 @@ class Results(QWidget):
         self._tabs.setTabVisible(at, True)
         self._tabs.setCurrentIndex(at)
         self._side.show()
+
+    def tab_stops(self) -> list[QWidget]:
+        beside = [
+            each
+            for each in self._side.findChildren(QWidget)
+            if isinstance(each, Facets | DocumentPane)
+        ]
+        return [self.table, self._tabs.tabBar(), *beside]
 
     def set_stale(self, stale: bool) -> None:
         """Tables grey themselves."""

@@ -36,7 +36,7 @@ class Sharing(QObject):
         self._exporting = TaskSlot(self)
         self._page: Answered | None = None
         self._search: tuple[ConsoleKind[Any], Body] | None = None
-        self.copy = Button("Copy", lambda: None, "copy", "menu")
+        self.copy = Button("Copy", lambda: None, role="menu")
         self.export = Button(_EXPORT, self._export_or_stop)
         self.export.setToolTip(f"All pages, up to {MOST_ROWS:,} rows")
         menu = QMenu(self.copy)

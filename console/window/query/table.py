@@ -86,7 +86,11 @@ def _passage(highlights: Sequence[Highlight], value: object) -> Marked:
     text, ranges = "", list[tuple[int, int]]()
     for each in highlights:
         first = each.ranges[0][0] if each.ranges else 0
-        start = 0 if first <= _NEAR else each.text.find(" ", first - _LEAD, first) + 1 or first
+        start = (
+            0
+            if first <= _NEAR or len(each.text) <= 2 * _NEAR
+            else each.text.find(" ", first - _LEAD, first) + 1 or first
+        )
         whole = isinstance(value, str) and value.startswith(each.text)
         text += " … " if text else "…" * (start > 0 or not (whole or isinstance(value, list)))
         ranges += [(low - start + len(text), high - start + len(text)) for low, high in each.ranges]

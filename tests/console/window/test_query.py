@@ -64,7 +64,7 @@ def test_results_show_the_data(db, mongo, engine, proxy, operator, tmp_path, mon
 
     form = operator.query_form("terms")
     operator.type(form.words, "black")
-    with mongo.failing("find", errorCode=91):
+    with mongo.failing("find", errorCode=13):
         assert "Only ids are shown. The documents cannot be read." in search(operator, page)
     proxy.close()
     operator.until(lambda: operator.view.link.status.source.state == "disconnected")
@@ -238,6 +238,14 @@ def matches_and_facets(db, operator, page):
     operator.until(page.results.detail_note.isHidden)
     marked = [each.cursor.selectedText() for each in page.results.detail.extraSelections()]
     assert marked == ["Peña", "black"]
+
+    page.table.setFocus()
+    stops = []
+    for _ in range(6):
+        operator.press(Qt.Key.Key_Tab)
+        stops.append(operator.window.focusWidget())
+    assert (stops[1], stops[4]) == (page.results.detail, page.sharing.export)
+    assert stops[5] not in stops[:5]
 
 
 def charts(db, operator, page):
