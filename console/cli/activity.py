@@ -62,7 +62,7 @@ def _print_peaks(found: History, *, whole: bool) -> None:
     titles += [">Peak published/s", ">Peak reads/s"] if whole else []
     print_table(titles, (_peaks(list(group))[: len(titles)] for _, group in groups))
     if found.partial:
-        say("Some times are left out: too many indexes were busy to record them all.")
+        say("Some figures are missing: too many indexes were busy to record them all.")
 
 
 def _peaks(samples: list[Sample]) -> list[str]:

@@ -16,8 +16,9 @@ def moment(at: float) -> str:
 def mark_title(mark: Mark, *, with_database: bool = False) -> str:
     index = f"{mark.database}.{mark.index}" if with_database and mark.database else mark.index
     if mark.kind == "job":
-        job = JobView.model_construct(type=mark.job_type or "job", index=index, cause=mark.reason)
-        return job_text.job_title(job)
+        named = {"type": mark.job_type or "job", "index": index, "cause": mark.reason}
+        rest = {"id": mark.job or "", "state": "queued", "phase": "", "created_at": mark.start}
+        return job_text.job_title(JobView.model_validate(named | rest))
     if mark.kind == "gap":
         return f"{index} lost continuity"
     if mark.kind == "outage":

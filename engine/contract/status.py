@@ -236,7 +236,7 @@ class History(Answer):
     marks: list[Mark] = Field(default_factory=list)  # oldest first
     now: float | None = None  # None from an engine of an earlier release
     step_seconds: float = 1  # each sample has the worst of this much time
-    partial: bool = False  # samples are missing, from when too many indexes were busy to keep all
+    partial: bool = False  # figures are missing, from when too many indexes were busy to keep all
 
 
 class LogLine(Answer):

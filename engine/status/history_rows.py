@@ -34,29 +34,30 @@ class Row(NamedTuple):
         packed = b"".join(_ENTRY.pack(key, *busy[key]) for key in kept)
         return cls(sample, sample.time, packed, len(busy) > most)
 
-    def sample_of(self, keys: Collection[bytes]) -> Sample | None:
-        """The sample with these indexes' own figures, unless one of them was left out."""
-        found = self._figures(keys)
-        if self.partial and len(found) < len(keys):
-            return None
-        lags = [each.lag for each in found] + [0.0] * (len(found) < len(keys))
+    def sample_of(self, keys: Collection[bytes]) -> tuple[Sample | None, bool]:
+        """The sample with these indexes' own figures, and whether some of them are not known."""
+        found = self._entries(keys)
+        absent = len(found) < len(keys)
+        if self.partial and not found:
+            return None, True
+        lag = max([each[1] for each in found] + [0.0] * absent)
         stream = self.sample.source_lag
-        unknown = stream is None or max(lags) == NOT_SERVING
+        unknown = stream is None or lag == NOT_SERVING
         own = {
-            "index_lag": None if unknown else round(max(stream or 0.0, *lags), 3),
-            "dirty": sum(each.dirty for each in found),
-            "events_per_second": round(sum((each.rate for each in found), 0.0), 1),
+            "index_lag": None if unknown else round(max(stream or 0.0, lag), 3),
+            "dirty": sum([each[2] for each in found]),
+            "events_per_second": round(sum([each[3] for each in found], 0.0), 1),
         }
-        return self.sample.model_copy(update=own)
+        return self.sample.model_copy(update=own), self.partial and absent
 
-    def _figures(self, keys: Collection[bytes]) -> list[Figures]:
+    def _entries(self, keys: Collection[bytes]) -> list[tuple[bytes, float, int, float]]:
         if len(keys) > 1:
-            return [Figures(*rest) for key, *rest in _ENTRY.iter_unpack(self.busy) if key in keys]
+            return [each for each in _ENTRY.iter_unpack(self.busy) if each[0] in keys]
         (key,) = keys
         at = self.busy.find(key)
         while at > 0 and at % _ENTRY.size:
             at = self.busy.find(key, at + 1)
-        return [] if at < 0 else [Figures(*_ENTRY.unpack_from(self.busy, at)[1:])]
+        return [] if at < 0 else [_ENTRY.unpack_from(self.busy, at)]
 
 
 def key_of(database: str, index: str) -> bytes:

@@ -165,20 +165,20 @@ class HistoryStore:
         tier = next(fitting, len(self._tiers) - 1)
         step = self._tiers[tier].step
         width = step * max(1, math.ceil(span / _POINTS / step))
-        found: list[Sample | None] = []
+        found: list[tuple[Sample | None, bool]] = []
         for each in range(tier + 1):
             which = "tier = :tier" if each == tier else _OPEN
             values = between | {"tier": each, "next": each + 1}
             rows = _rows(db, f"{which} AND {timely}", values, busy=bool(keys))
-            found += (row.sample_of(keys) if keys else row.sample for row in rows)
-        known = sorted(filter(None, found), key=lambda sample: sample.time)
+            found += (row.sample_of(keys) if keys else (row.sample, False) for row in rows)
+        known = sorted((sample for sample, _ in found if sample), key=lambda sample: sample.time)
         groups = groupby(known, lambda sample: sample.time // width)
         return History(
             samples=[worst_sample(list(group)) for _, group in groups],
             marks=marks,
             now=now,
             step_seconds=width,
-            partial=len(known) < len(found),
+            partial=any(lacking for _, lacking in found),
         )
 
 

@@ -56,7 +56,7 @@ class Sampler:
         self._listed: list[Shard] = []
         self._keys: list[bytes] = []
         self._changes: dict[Generation, int] = {}
-        self._at = time.monotonic()
+        self._at, self._head = time.monotonic(), buffer.head.number
 
     def take(self) -> Reading:
         source, persister, shards = self._source, self._persister, list(self._shards)
@@ -93,8 +93,9 @@ class Sampler:
 
     def _of_each_index(self) -> tuple[dict[bytes, Figures], dict[Name, Reason]]:
         persister, own_lag, before = self._persister, self._health.own_lag, self._changes
-        now = time.monotonic()
-        seconds, self._at, self._changes = max(now - self._at, 0.001), now, {}
+        now, head = time.monotonic(), self._buffer.head.number
+        seconds, arrived = max(now - self._at, 1.0), max(0, head - self._head)
+        self._at, self._head, self._changes = now, head, {}
         busy, lost = {}, {}
         for shard, key in zip(self._listed, self._keys, strict=True):
             if (serving := shard.serving) is None:
@@ -103,7 +104,8 @@ class Sampler:
                     lost[_name(shard)] = why
                 continue
             changes = self._changes[serving] = serving.changes
-            changed = changes - before.get(serving, changes)
+            # The count of one that has just been swapped in includes its build.
+            changed = changes - before[serving] if serving in before else min(changes, arrived)
             dirty = publishing.dirty(persister, shard, serving) if persister else 0
             if (lag := own_lag(serving)) or dirty or changed:
                 busy[key] = Figures(lag, min(dirty, _MOST_DIRTY), changed / seconds)

@@ -24,6 +24,7 @@ class Scale:
 
     ticks: Callable[[float], dict[float, str]]
     height: Callable[[float], float] = float
+    width: int = 44  # in pixels
 
 
 def _steps(top: float, show: Callable[[float], str], unit: float = 1) -> dict[float, str]:
@@ -38,7 +39,9 @@ def _lag_ticks(top: float) -> dict[float, str]:
 
 
 COUNTS = Scale(lambda top: _steps(top, units.compact))
-BYTES = Scale(lambda top: _steps(top, units.size, 1024 ** int(math.log(max(top / 2, 1), 1024))))
+BYTES = Scale(
+    lambda top: _steps(top, units.size, 1024 ** int(math.log(max(top / 2, 1), 1024))), width=54
+)
 # Logarithmic, so that a tenth of a second and the hard limit are both readable.
 LAG = Scale(_lag_ticks, lambda value: math.log1p(value * 4))
 

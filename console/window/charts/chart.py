@@ -53,8 +53,8 @@ class Chart(QFrame):
         legend.addStretch(1)
         self._legend = holding(legend)
         self._brief = Line(role="caption")
-        heading = row(Label(title, "strong"), STRETCH, self.note, self._brief)
-        self._body = column(heading, self._legend, (self.plot, 1), gap=2, margin=(PAD, GAP))
+        heading = row(Label(title, "strong"), STRETCH, self.note, self._brief, gap=PAD)
+        self._body = column(heading, self._legend, (self.plot, 1), gap=TIGHT, margin=(PAD, GAP))
         self.setLayout(self._body)
         self._brief.hide()
         self._read_out()
@@ -63,13 +63,13 @@ class Chart(QFrame):
     def legend(self) -> str:
         return " ".join(each.text() for each in (self._when, *self._readouts))
 
-    def set_low(self, low: bool) -> None:
+    def set_low(self, low: bool, *, wide: bool = False) -> None:
         """A low chart has no legend, and gives its first line's value in its heading."""
         if low != self._legend.isHidden():
             self._legend.setVisible(not low)
-            self.note.setVisible(not low)
+            self.note.setVisible(wide or not low)
             self._brief.setVisible(low)
-            self._body.setContentsMargins(PAD, TIGHT if low else GAP, PAD, 0 if low else GAP)
+            self._body.setContentsMargins(PAD, TIGHT if low else GAP, PAD, 2 if low else GAP)
 
     def set_limits(self, **limits: float) -> None:
         """Dashed lines, by their colours."""
@@ -137,7 +137,7 @@ class Chart(QFrame):
                 values[at] = max(values[at] or 0, value) if value else values[at]
         for series, readout, value in zip(self._series, self._readouts, values, strict=True):
             shown = units.NOTHING if value is None else self._show(value)
-            readout.setText(f"{series.name} {shown}")
+            readout.setText(f"{series.name} {shown}".strip())
         self._brief.setText(f"{self._when.text()}: {self._readouts[0].text()}")
         self.setAccessibleDescription(self.legend)
 

@@ -35,11 +35,8 @@ class FootprintCharts(ChartPanel):
     def present(self) -> None:
         super().present()
         if (status := self.link.status) and (cost := status.footprint):
-            read = units.counted(cost.documents_read, "document")
-            self.caption.setText(
-                f"Since the engine started: {units.size(cost.published_bytes)} published, "
-                f"{read} read"
-            )
+            published, read = units.size(cost.published_bytes), units.count(cost.documents_read)
+            self.caption.setText(f"This run: {published} published, {read} read")
             self.caption.setEnabled(self.link.live)
             self.published.note.setText("" if status.publishing else "publishing is off")
             self.oplog.set_present(cost.oplog_bytes_per_second)

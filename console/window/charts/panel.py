@@ -1,4 +1,4 @@
-"""A row of charts with one span, one pointer and one list of marks."""
+"""Some charts with one span, one pointer and one list of marks."""
 
 import math
 import time
@@ -25,7 +25,13 @@ _AT_LEAST_EVERY = 10.0  # seconds; flat lines and long spans are drawn no more o
 
 class ChartPanel(QWidget):
     def __init__(
-        self, link: EngineLink, actions: Actions, title: str, charts: Sequence[Chart]
+        self,
+        link: EngineLink,
+        actions: Actions,
+        title: str,
+        charts: Sequence[Chart],
+        *,
+        stacked: bool = False,
     ) -> None:
         super().__init__()
         self.link = link
@@ -62,7 +68,10 @@ class ChartPanel(QWidget):
             button.toggled.connect(partial(self._choose, seconds))
             group.addButton(button)
             self._heading.addWidget(button)
-        self._row = holding(row(*((chart, 1) for chart in charts), gap=PAD))
+        parts = [(chart, 1) for chart in charts]
+        self._row = holding(column(*parts, gap=TIGHT) if stacked else row(*parts, gap=PAD))
+        for chart in charts if stacked else ():
+            chart.set_low(True, wide=True)
         self.setLayout(column(self._heading, (self._row, 1), gap=TIGHT))
 
     def present(self) -> None:

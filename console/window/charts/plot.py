@@ -22,8 +22,8 @@ LOOKS = {
     "outage": ("bad", "bad", "bad_wash"),
     "off": ("pause", "quiet", "quiet_wash"),
 }
-_ICON, _TEXT, _LEFT = 12, 14, 44
-_ROOMY = 56  # the least height with room for the labels of the axes
+_ICON, _TEXT = 12, 14
+_ROOMY = 52  # the least height with room for the labels of the axes
 _Align = Qt.AlignmentFlag
 
 
@@ -46,6 +46,7 @@ class Plot(QWidget):
         super().__init__()
         self.picture = Picture()
         self._scale = scale
+        self._left = scale.width
         self._pointer: float | None = None
         self.setMouseTracking(True)
 
@@ -61,7 +62,7 @@ class Plot(QWidget):
     def x_of(self, moment: float) -> float:
         start, end = self.picture.start, self.picture.end
         share = min(max((moment - start) / (end - start), 0), 1)
-        return _LEFT + share * (self.width() - _LEFT - 1)
+        return self._left + share * (self.width() - self._left - 1)
 
     def icon_of(self, mark: Mark) -> QRect:
         left = min(round(self.x_of(mark.start)) - _ICON // 2, self.width() - _ICON)
@@ -78,7 +79,7 @@ class Plot(QWidget):
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         picture, marks = self.picture, self.marks_at(event.position())
-        share = (event.position().x() - _LEFT) / max(1, self.width() - _LEFT - 1)
+        share = (event.position().x() - self._left) / max(1, self.width() - self._left - 1)
         self.hovered.emit(picture.start + share * (picture.end - picture.start))
         self.setCursor(Qt.CursorShape.PointingHandCursor if marks else Qt.CursorShape.ArrowCursor)
         lines = [history_text.mark_line(each, picture.end) for each in marks[-8:]]
@@ -139,7 +140,7 @@ class Plot(QWidget):
             return
         picture = self.picture
         room = 64 if picture.end - picture.start < 240 else 48
-        most = (self.width() - _LEFT) // room
+        most = (self.width() - self._left) // room
         for moment, text in axes.time_ticks(picture.start, picture.end, most).items():
             width = painter.fontMetrics().horizontalAdvance(text)
             left = self.x_of(moment) - width / 2
@@ -155,27 +156,32 @@ class Plot(QWidget):
             y = round(floor - stretch * height(value))
             if y + _TEXT - 3 <= free:
                 painter.setPen(colour("border"))
-                painter.drawLine(_LEFT, y, self.width(), y)
+                painter.drawLine(self._left, y, self.width(), y)
                 painter.setPen(colour("muted"))
-                label = QRect(0, y - _TEXT // 2, _LEFT - TIGHT, _TEXT)
+                label = QRect(0, y - _TEXT // 2, self._left - TIGHT, _TEXT)
                 painter.drawText(label, _Align.AlignRight | _Align.AlignVCenter, text)
                 free = y
         for name, value in picture.limits.items():
             y = round(floor - stretch * height(value))
             painter.setPen(QPen(colour(name), 1, Qt.PenStyle.DashLine))
-            painter.drawLine(_LEFT, y, self.width(), y)
+            painter.drawLine(self._left, y, self.width(), y)
         if self._pointer is not None:
             painter.setPen(colour("muted"))
             x = round(self.x_of(self._pointer))
             painter.drawLine(x, _ICON, x, floor)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        start, across = picture.start, (self.width() - _LEFT - 1) / (picture.end - picture.start)
+        start, across = (
+            picture.start,
+            (self.width() - self._left - 1) / (picture.end - picture.start),
+        )
         for name, runs in reversed(picture.lines):
             painter.setPen(colour(name))
             painter.setBrush(colour(name))
             for run in runs:
                 points = [
-                    QPointF(_LEFT + (at - start) * across, floor + 0.5 - stretch * height(value))
+                    QPointF(
+                        self._left + (at - start) * across, floor + 0.5 - stretch * height(value)
+                    )
                     for at, value in run
                 ]
                 if len(points) == 1:

@@ -13,19 +13,19 @@ class IndexCharts(ChartPanel):
     def __init__(self, link: EngineLink, actions: Actions) -> None:
         lag = Chart(
             "Lag",
-            [Series("behind MongoDB", "accent", lambda sample: sample.index_lag)],
+            [Series("", "accent", lambda sample: sample.index_lag)],
             units.duration,
             axes.LAG,
         )
         dirty = Chart(
-            "Dirty", [Series("keys to publish", "accent", lambda sample: sample.dirty)], units.count
+            "Dirty keys", [Series("", "accent", lambda sample: sample.dirty)], units.count
         )
         rate = Chart(
-            "Changes/s",
-            [Series("documents", "accent", lambda sample: sample.events_per_second)],
+            "Documents changed/s",
+            [Series("", "accent", lambda sample: sample.events_per_second)],
             units.count,
         )
-        super().__init__(link, actions, "Activity", (lag, dirty, rate))
+        super().__init__(link, actions, "Activity", (lag, dirty, rate), stacked=True)
         self.lag, self.dirty, self.rate = lag, dirty, rate
 
     def show_index(self, index: IndexStatus, rate: float | None) -> None:
@@ -39,7 +39,7 @@ class IndexCharts(ChartPanel):
             self.lag.set_limits(warn=limits.soft_warn_seconds, bad=limits.hard_rebuild_seconds)
         self.lag.set_present(index.lag_seconds)
         self.dirty.set_present(index.dirty)
-        self.dirty.note.setText("" if index.publishing else "not published")
+        self.dirty.note.setText("" if index.publishing else "This index is not published.")
         self.rate.set_present(rate)
 
     def _show(self, history: History) -> None:

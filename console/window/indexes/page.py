@@ -1,15 +1,15 @@
 """The list of indexes, and everything about the one that is picked."""
 
 import heapq
+from typing import TypeVar
 
+from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QStackedWidget
 
-from console.text import job_text, units
+from console.text import units
 from console.window.actions import Actions
-from console.window.document_menu import offer_document
-from console.window.indexes import tables
 from console.window.indexes.charts import IndexCharts
-from console.window.jobs.examples import Examples
+from console.window.indexes.parts import PARTS, DeadLettersPart, HistoryPart, Part
 from console.window.link import EngineLink
 from console.window.overview.index_table import (
     IndexRow,
@@ -31,18 +31,18 @@ from console.window.widgets.basic import (
     frame,
     holding,
     row,
-    rule,
     split,
     tabs,
 )
-from console.window.widgets.forms import Facts, Pane
+from console.window.widgets.forms import Facts
 from console.window.widgets.rows import Column
 from console.window.widgets.table import Table
-from engine.config.editing import to_yaml
+from engine.contract.inspection import DeadLetterView
 from engine.contract.status import IndexDetail, IndexStatus
 
+PartT = TypeVar("PartT", bound=Part)
+
 _NARROWEST, _WIDEST = 200, 340  # the list, unless the operator makes it wider
-_DEAD_LETTERS = 3  # its tab
 
 
 class IndexesPage(Page):
@@ -63,8 +63,7 @@ class IndexesPage(Page):
         self.table.picked.connect(self._picked)
         offer_actions(self.table, actions)
         self.buttons = {
-            name: actions.button(name)
-            for name in ("verify", "rollback", "edit", "persist", "full", "retry", "new")
+            name: actions.button(name) for name in ("verify", "rollback", "edit", "new")
         }
         self.buttons["rebuild"] = actions.button("rebuild", "primary")
         self._glyph, self.title, self.subtitle = (
@@ -73,55 +72,52 @@ class IndexesPage(Page):
             Line(role="muted"),
         )
         self.note = Banner()
-        self.facts, self.figures = Facts(across=4), Facts(across=4)
-        self.charts = IndexCharts(link, actions)
-        self.generations, self.outputs = tables.generations(), tables.outputs()
-        self.dirtiest, self.dead_letters = tables.dirtiest(), tables.dead_letters()
-        self.verdict, self.examples = Label(wrap=True), Examples(actions)
-        self.template = Pane("Template")
-        self.trace = Button("Trace", self._trace, "trace")
-        offer_document(self.dead_letters, actions, lambda e: (e.database, e.collection, e.id))
-        self.dead_letters.picked.connect(
-            lambda: self.trace.setEnabled(self.dead_letters.current is not None)
+        self.facts = Facts(across=4)
+        self._parts: dict[type[Part], Part] = {}
+        self._places = {kind: column() for kind in PARTS}
+        self.tabs = tabs(
+            "Parts of the index", {PARTS[kind]: holding(at) for kind, at in self._places.items()}
         )
-        self.trace.setEnabled(False)
-        self.unpublished = Label(role="muted", wrap=True)
+        self.tabs.currentChanged.connect(self._open_tab)
         self._lay_out()
         self.setFocusProxy(self.table)
+        QTimer.singleShot(0, self, self._open_tab)  # in a turn of its own
+
+    @property
+    def charts(self) -> IndexCharts:
+        return self.part(HistoryPart).charts
+
+    @property
+    def dead_letters(self) -> Table[DeadLetterView]:
+        return self.part(DeadLettersPart).table
+
+    @property
+    def trace(self) -> Button:
+        return self.part(DeadLettersPart).trace
+
+    def part(self, kind: type[PartT]) -> PartT:
+        if kind not in self._parts:
+            self._parts[kind] = made = kind(self.link, self.operations)
+            self._places[kind].addWidget(made)
+            made.show()
+            for table in made.findChildren(Table):
+                table.set_stale(self.link.problem is not None)
+        found = self._parts[kind]
+        assert isinstance(found, kind)
+        return found
+
+    @property
+    def _open_part(self) -> Part | None:
+        return self._parts.get(list(PARTS)[self.tabs.currentIndex()])
+
+    def _open_tab(self) -> None:
+        self.part(list(PARTS)[self.tabs.currentIndex()])
+        if current := self.table.current:
+            self._show_figures(current.shard)
+        self.refetch()
 
     def _lay_out(self) -> None:
         buttons = self.buttons
-        tools = row(buttons["persist"], buttons["full"], STRETCH)
-        self._published = holding(
-            column(
-                column(self.figures, tools, gap=PAD, margin=PAD),
-                rule(),
-                self.outputs,
-                (self.dirtiest, 1),
-                gap=0,
-            )
-        )
-        self._unpublished = holding(column(self.unpublished, STRETCH, margin=PAD))
-        self.tabs = tabs(
-            "Parts of the index",
-            {
-                "History": holding(column(self.charts, margin=(PAD, GAP))),
-                "Generations": self.generations,
-                "Publishing": holding(column(self._published, self._unpublished, gap=0)),
-                "Dead letters": holding(
-                    column(
-                        row(self.trace, buttons["retry"], STRETCH, margin=(PAD, GAP)),
-                        self.dead_letters,
-                        gap=0,
-                    )
-                ),
-                "Last verify": holding(
-                    column(column(self.verdict, margin=PAD), (self.examples, 1), gap=0)
-                ),
-                "Template": self.template,
-            },
-        )
-        self.tabs.currentChanged.connect(lambda: self.refetch())
         more = self.operations.more("replay", "persist", "full", "retry", "remove")
         main = (buttons[name] for name in ("rebuild", "verify", "rollback", "edit"))
         heading = column(row(self._glyph, self.title, STRETCH), self.subtitle, gap=2)
@@ -148,7 +144,8 @@ class IndexesPage(Page):
     def reveal(self, subject: object) -> None:
         if isinstance(subject, IndexStatus):
             self.table.pick(key_of(subject))
-            self.tabs.setCurrentIndex(_DEAD_LETTERS if subject.dead_letters else 0)
+            wanted = DeadLettersPart if subject.dead_letters else HistoryPart
+            self.tabs.setCurrentIndex(list(PARTS).index(wanted))
         elif isinstance(subject, tuple):  # one that was just saved, and may not be listed yet
             self._wanted = subject
         self.table.setFocus()
@@ -165,7 +162,6 @@ class IndexesPage(Page):
                     self.table.pick(key_of(index))
             self.table.pick_first_if_none()
         self.facts.setEnabled(self.link.live)
-        self.figures.setEnabled(self.link.live)
         self._picked()
 
     def _picked(self) -> None:
@@ -177,8 +173,8 @@ class IndexesPage(Page):
             return
         if self._shown != key_of(current.shard):
             self._shown, self._detail = key_of(current.shard), None
-            for table in (self.generations, self.outputs, self.dirtiest, self.dead_letters):
-                table.clear()
+            for part in self._parts.values():
+                part.present(current.shard, None)
             self.refetch()
         self._show_status(current)
 
@@ -198,9 +194,11 @@ class IndexesPage(Page):
                 self.note.hide()
         else:
             behind = index.status in ("failed", "lagging")
+            troubles = [index.reason if behind else None, problem]
+            troubles += [index.warning] if job.scheduled else []  # the job does not answer it yet
             self.note.say(
-                tone if behind else "quiet" if job.scheduled else job_tone(job),
-                " ".join(filter(None, (behind and index.reason, job_sentence(job)))),
+                tone if behind else "warn" if job.scheduled and any(troubles) else job_tone(job),
+                " ".join(filter(None, (*troubles, job_sentence(job)))),
                 (
                     "Review it" if job.state == "held" else "Show the job",
                     lambda: self.operations.wanted.emit("Jobs", job),
@@ -213,10 +211,11 @@ class IndexesPage(Page):
         detail = self._detail
         index = (detail and detail.figures) or index
         rate = detail.changes_per_second if detail else None
+        on_disk = sum(each.disk_bytes for each in detail.generations) if detail else None
         self.facts.present(
             {
                 "Documents": units.count(index.documents),
-                "On disk": _on_disk(detail),
+                "Total on disk": units.size(on_disk),
                 "Lag": units.duration(index.lag_seconds) if index.generation else units.NOTHING,
                 "Events behind": units.count(index.lag_events),
                 "Generation": units.count(index.generation),
@@ -225,74 +224,16 @@ class IndexesPage(Page):
                 "Dead letters": units.count(index.dead_letters),
             }
         )
-        self.charts.show_index(index, rate)
-        self._show_publishing(index)
-
-    def _show_publishing(self, index: IndexStatus) -> None:
-        figures, status = index.publishing, self.link.status
-        self._published.setVisible(figures is not None)
-        self._unpublished.setVisible(figures is None)
-        if figures is None:
-            off = "Publishing is off, so nothing is written to MongoDB. Turn it on in Settings."
-            other = f"This {index.kind} index is searched through the engine, and is not published."
-            self.unpublished.setText(
-                other
-                if status and status.publishing and index.generation
-                else off
-                if status and not status.publishing
-                else "It has no generation yet."
-            )
-            return
-        self.figures.present(
-            {
-                "State": figures.state,
-                "Dirty keys": f"{units.count(figures.dirty)} of {units.count(figures.terms)}",
-                "Oldest change": units.duration(figures.oldest_mark_seconds or 0),
-                "Rows for each key": f"{figures.chunks_per_term or 0:.2f}",
-                "Publisher": figures.holder or units.NOTHING,
-                "Rows written": units.count(figures.persisted),
-                "Rows failed": units.count(figures.failed),
-                "Last write took": units.milliseconds(figures.flush_seconds),
-            }
-        )
+        if part := self._open_part:
+            part.present(index, detail)
 
     async def fetch(self) -> None:
         if current := self.table.current:
-            client, index = self.link.client, current.shard
-            detail = await client.index(index.name, index.database)
-            self.dead_letters.present(
-                (await client.dead_letters(index.name, index.database)).dead_letters
-                if index.dead_letters
-                else []
-            )
-            self._show_detail(detail)
-            await self.charts.fetch()
-
-    def _show_detail(self, detail: IndexDetail) -> None:
-        self._detail = detail
-        if current := self.table.current:
-            self._show_status(current)
-        self.generations.present(detail.generations)
-        self.outputs.present(detail.outlets)
-        self.outputs.fit(min(len(detail.outlets), 3))
-        self.dirtiest.present(detail.dirtiest)
-        self.template.present(to_yaml([detail.template]))
-        job = detail.last_verify
-        self.verdict.setText(
-            f"{units.moment(job.finished_at)}, by {job.by}: {job_text.job_outcome(job)}"
-            if job
-            else "It has never been verified."
-        )
-        self.examples.show_job(job)
-
-    def _trace(self) -> None:
-        if (letter := self.dead_letters.current) is not None:
-            self.operations.wanted.emit("Events", (letter.database, letter.collection, letter.id))
-
-
-def _on_disk(detail: IndexDetail | None) -> str:
-    """With the generations that are kept, held or being built."""
-    if detail is None:
-        return units.NOTHING
-    sizes = [each.disk_bytes for each in detail.generations]
-    return units.size(sum(sizes)) + (f", {len(sizes)} generations" if len(sizes) > 1 else "")
+            index = current.shard
+            detail = await self.link.client.index(index.name, index.database)
+            if self._shown != key_of(index):
+                return
+            self._detail = detail
+            self._show_figures(index)
+            if part := self._open_part:
+                await part.fetch(detail.figures or index)

@@ -25,7 +25,7 @@ def generations() -> Table[GenerationView]:
         Column("On disk", lambda each: each.disk_bytes, units.size, 84, numeric=True),
         Column("Built", lambda each: each.created_at, units.moment, 132, numeric=True),
     ]
-    return Table("Generations", columns, lambda each: each.number, "It has no generation yet.")
+    return Table("Generations", columns, lambda each: each.number, "It has not been built yet.")
 
 
 def outputs() -> Table[OutputView]:

@@ -1,5 +1,6 @@
 """Lays the Overview out, and feeds its parts."""
 
+from PySide6.QtCore import QTimer
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QSizePolicy
 
@@ -13,7 +14,7 @@ from console.window.overview.job_strip import JobStrip
 from console.window.overview.pipeline import Pipeline
 from console.window.page import Page
 from console.window.theme import GAP, PAD, TIGHT
-from console.window.widgets.basic import STRETCH, column, frame, row
+from console.window.widgets.basic import STRETCH, Button, column, follow_layout, frame, row
 from console.window.widgets.inputs import Text
 from console.window.widgets.table import ROW_HEIGHT
 
@@ -25,10 +26,7 @@ class OverviewPage(Page):
         super().__init__(link, actions)
         self.pipeline = Pipeline()
         self.charts = Charts(link, actions)
-        self.buttons = {"rebuild": actions.button("rebuild", "primary")}
-        self.buttons |= {
-            name: actions.button(name) for name in ("replay", "verify", "persist", "cleanup")
-        }
+        self.buttons: dict[str, Button] = {}
         self.filter = Text("Filter the indexes", "Filter")
         self.filter.setMaximumWidth(200)
         self.table = index_table(actions)
@@ -37,10 +35,17 @@ class OverviewPage(Page):
         self.table.activated.connect(lambda: actions.wanted.emit("Indexes", actions.target))
         self.strip = JobStrip(link, actions)
         more = actions.more("rollback", "full", "retry", "new", "edit", "remove")
-        self._tools = row(*self.buttons.values(), more, STRETCH, self.filter, margin=(PAD, GAP))
+        self._tools = row(more, STRETCH, self.filter, margin=(PAD, GAP))
         indexes = frame(column(self._tools, (self.table, 1), self.strip, gap=0))
         self.charts.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
         self.setLayout(column(self.pipeline, (self.charts, 100), (indexes, 1), gap=PAD))
+        QTimer.singleShot(0, self, self._add_buttons)  # their icons take half of the page's time
+
+    def _add_buttons(self) -> None:
+        for at, name in enumerate(("rebuild", "replay", "verify", "persist", "cleanup")):
+            self.buttons[name] = self.operations.button(name, "" if at else "primary")
+            self._tools.insertWidget(at, self.buttons[name])
+        follow_layout(self)
 
     def present(self) -> None:
         link, status = self.link, self.link.status

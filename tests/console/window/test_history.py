@@ -7,8 +7,10 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from console.cli.activity import print_activity
+from console.text import units
 from console.window.charts import axes
 from console.window.charts.footprint import FootprintCharts
+from console.window.indexes.parts import GenerationsPart
 from engine.contract.status import History, Mark, Sample
 from tests.support import traffic
 from tests.support.engine import ordered
@@ -127,7 +129,11 @@ def test_what_happened_outlasts_a_kill_and_opens_from_the_charts(
         indexes.table.pick((db.name, name))
         operator.until(lambda words=words: indexes.note.label.text().startswith(words))
     indexes.table.pick((db.name, "terms"))
-    operator.until(lambda: indexes.facts.shown["On disk"].endswith(", 2 generations"))
+    operator.tab(indexes.tabs, "Generations")
+    generations = indexes.part(GenerationsPart).table.rows
+    operator.until(lambda: len(generations.shown) == 2)
+    total = units.size(sum(each.disk_bytes for each in generations.shown))
+    assert indexes.facts.shown["Total on disk"] == total
     operator.go("Overview")
     assert cells(overview.table, "Job")[3:5] == ["scheduled", "held"]
 

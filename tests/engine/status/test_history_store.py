@@ -103,10 +103,12 @@ def test_the_file_stops_growing_and_keeps_the_indexes_that_are_worst_off(path):
             for at in range(first, first + 100):
                 store.add(sample(at), busy)
             worst, mild = (store.read(at, 40, "a", [name]) for name in ("t299", "t1"))
+            both = store.read(at, 40, "a", ["t299", "t1"])
         sizes.append(path.stat().st_size)
     assert sizes[2] <= sizes[0] + 4096 < 100_000
     assert ({each.index_lag for each in worst.samples}, worst.partial) == ({299}, False)
     assert (mild.samples, mild.partial) == ([], True)  # unknown, rather than idle
+    assert (both.samples, both.partial) == (worst.samples, True)
 
 
 def test_an_index_over_several_databases_and_one_that_is_new(path):
