@@ -107,6 +107,7 @@ class IndexStatus(Answer):
     searches: int = 0
     rollback_to: int | None = None
     outdated: bool = False  # it serves from an earlier form of its template
+    staged: bool = False  # its template's edit serves only after an operator swaps it in
     publishing: Publishing | None = None
 
 

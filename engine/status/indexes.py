@@ -68,6 +68,7 @@ class IndexReporter:
             searches=self._stats.by_index[definition.label],
             rollback_to=previous.number if previous else None,
             outdated=shard.outdated,
+            staged=shard.manifest.staged,
             publishing=published,
         )
 
