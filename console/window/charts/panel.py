@@ -20,6 +20,7 @@ from engine.common.errors import DeskError
 from engine.contract.status import History, Mark
 
 HEADING, _LOW, FULL = 26, 76, 160  # the least heights: without charts, with low ones, with all
+_MARKED_WITHIN = 1.5  # seconds after the status has shown something
 _AT_LEAST_EVERY = 10.0  # seconds; flat lines and long spans are drawn no more often
 
 
@@ -41,6 +42,7 @@ class ChartPanel(QWidget):
         self._charts = charts
         self._index: tuple[str, str] | None = None  # its name and database
         self._fetched: tuple[float, object, object] = (-math.inf, None, None)
+        self._marks_due = -math.inf
         self._fetching = TaskSlot(self)
         self._opener = MarkOpener(self, link, actions)
         for chart in charts:
@@ -92,7 +94,9 @@ class ChartPanel(QWidget):
         still = figures == figures_then and self._level and not link.running
         step = self.history.step_seconds if self.history else 0
         rest = _AT_LEAST_EVERY if still else min(_AT_LEAST_EVERY, 0.75 * step)
-        if time.monotonic() - at < (rest if events == events_then else min(rest, 0.75)):
+        if events != events_then:
+            self._marks_due = time.monotonic() + _MARKED_WITHIN
+        if time.monotonic() - at < (min(rest, 0.75) if at < self._marks_due else rest):
             return
         try:
             history = await link.client.history(self.seconds, *(self._index or ()))

@@ -8,6 +8,7 @@ from PySide6.QtTest import QTest
 
 from console.cli.activity import print_activity
 from console.text import units
+from console.text.history_text import mark_title
 from console.window.charts import axes
 from console.window.charts.footprint import FootprintCharts
 from console.window.indexes.parts import GenerationsPart
@@ -113,7 +114,7 @@ def test_what_happened_outlasts_a_kill_and_opens_from_the_charts(
     indexes = view.pages["Indexes"]
     assert indexes.title.text() == "b"
     assert not indexes.table.rows.cut
-    operator.until(lambda: mark(indexes.charts, "job").job_state == "succeeded")
+    operator.until(lambda: mark_title(mark(indexes.charts, "job")) == "Rebuild of b")
     assert {each.index for each in indexes.charts.history.marks} == {"b", None}
     listed(indexes.charts, "Rebuild of b")
     operator.until(lambda: view.page is view.pages.get("Jobs"))
