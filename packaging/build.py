@@ -19,7 +19,7 @@ WORK = ROOT / "build" / "app"
 DIST = ROOT / "dist"
 
 _LARGEST = 250_000_000
-_UNSTRIPPED = ("PySide6", "numpy", "shiboken6")
+_UNSTRIPPED = ("PySide6", "shiboken6")
 _TOOLS = {"dpkg-shlibdeps": "dpkg-dev", "Xvfb": "xvfb", "xdotool": "xdotool"}
 
 

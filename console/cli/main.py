@@ -9,6 +9,7 @@ import typer
 
 from console.api.connection import Remote
 from console.cli import (
+    activity,
     demo,
     inspection,
     jobs,
@@ -41,6 +42,7 @@ for _command in (
     status.status,
     search.search,
     status.sync,
+    activity.activity,
     steering.jobs,
     inspection.trace,
     inspection.dead_letters,

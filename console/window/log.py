@@ -19,7 +19,7 @@ from console.window.widgets.forms import Pane
 from console.window.widgets.inputs import Choice, Text, choose_file
 from console.window.widgets.rows import Column
 from console.window.widgets.table import Table
-from engine.contract.status import LogLine
+from engine.contract.status import LogLine, Mark
 
 _KEPT = 5000
 _LEVELS = {
@@ -46,6 +46,7 @@ class LogPage(Page):
         self._lines: list[LogLine] = []  # newest first
         self._after = 0
         self._source: object = None
+        self._sought: float | None = None  # a time to go to, once the lines have come
         self._saving = TaskSlot(self)
         self.level = Choice("Levels", _LEVELS)
         self.level.setFixedWidth(180)
@@ -66,12 +67,15 @@ class LogPage(Page):
         self.copy = Button("Copy", self._copy, "copy")
         self.bundle = Button("Save a support bundle…", self._choose_file)
         self.bundle.setToolTip(
-            "Status, settings, templates, jobs and log; no secrets and no documents"
+            "Status, settings, templates, jobs, history and log; no secrets and no documents"
         )
         tools = row(
             self.level, (self.filter, 1), STRETCH, self.copy, self.bundle, margin=(PAD, GAP)
         )
         self.setLayout(column(frame(column(tools, (self.table, 1), rule(), self.whole, gap=0))))
+
+    def reveal(self, subject: object) -> None:
+        self._sought = subject.start if isinstance(subject, Mark) else None
 
     def present(self) -> None:
         self.bundle.setEnabled(self.link.live)
@@ -86,6 +90,10 @@ class LogPage(Page):
             self._after = fresh[-1].number if fresh else 0
             self._lines = [*reversed(fresh), *earlier][:_KEPT]
             self._show()
+        if (sought := self._sought) and (lines := self.table.rows.shown):
+            nearest = min(lines, key=lambda line: abs(line.time.timestamp() - sought))
+            self.table.pick(self.table.rows.key(nearest))
+        self._sought = None
 
     def save_bundle(self, path: str) -> None:
         async def save() -> None:

@@ -13,7 +13,7 @@ from engine.common.validation import Exceeds, Input
 from engine.config import uri
 from engine.config.databases import MAX_WILDCARDS, SYSTEM_DATABASES, Databases
 from engine.config.ssh import SshSettings
-from engine.config.units import Duration, Size
+from engine.config.units import Duration, Schedule, Size
 
 
 def _database_name(name: str) -> str:
@@ -169,7 +169,7 @@ class RebuildSettings(Input):
 class MaintenanceSettings(Input):
     retries: int = Field(3, ge=0, le=1000)
     retry_backoff: BackoffSettings = BackoffSettings.model_validate({"max": "5m"})
-    reconcile_every: Duration | None = None
+    reconcile_every: Schedule | None = None
 
 
 class LagSettings(Input):

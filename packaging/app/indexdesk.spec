@@ -8,7 +8,7 @@ ROOT = Path(SPECPATH).parents[1]
 UNUSED_MODULES = [
     *(f"PySide6.Qt{name}" for name in ("DBus", "Network", "Qml", "Quick", "Test", "UiTools")),
     *("_pytest", "hypothesis", "mypy", "mypyc", "psutil", "pytest"),
-    *("pyqtgraph.examples", "pyqtgraph.opengl", "readline", "setuptools", "tkinter"),
+    *("numpy", "readline", "setuptools", "tkinter"),
 ]
 UNUSED_FILES = (
     *("Qt/translations", "PySide6/translations", "egldeviceintegrations", "plugins/generic"),

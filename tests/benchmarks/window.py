@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from collections import Counter
 
 import psutil
 from PySide6.QtCore import QSettings, Qt, QTimer
@@ -53,15 +54,15 @@ def window(bench):
 
 def _under_load(bench, db, engine, operator):
     stalls, last, memory = [], time.perf_counter(), []
+    longest, place = Counter(), ""
 
     def tick():
         nonlocal last
         now = time.perf_counter()
         stalls.append(now - last - TICK)
+        longest[place] = max(longest[place], stalls[-1])
         last = now
 
-    for title in PAGES:
-        operator.go(title)
     timer = QTimer(interval=int(TICK * 1000), timerType=Qt.TimerType.PreciseTimer)
     timer.timeout.connect(tick)
     with writing(bench, db, 2000) as rate:
@@ -69,15 +70,15 @@ def _under_load(bench, db, engine, operator):
         last = time.perf_counter()
         timer.start()
         for _ in range(3):
-            for title in PAGES:
-                operator.go(title)
-                operator.pause(10 if title == "Overview" else 2)
+            for place in (*PAGES, "Editor"):
+                operator.view.go_to(place) if place == "Editor" else operator.go(place)
+                operator.pause(10 if place == "Overview" else 2)
             memory.append(psutil.Process().memory_info().rss / 1e6)
         timer.stop()
         reached = rate()
     assert engine.steer(job, "cancel")["state"] in ("cancelled", "running")
     heading(
-        "Every page in turn, during a rebuild",
+        "Every page in turn, first openings included, during a rebuild",
         "Writes/s",
         "Stall, 99th percentile (50 ms)",
         "Longest (100 ms)",
@@ -90,6 +91,7 @@ def _under_load(bench, db, engine, operator):
         f"{max(stalls) * 1000:.0f} ms",
         ", ".join(f"{each:.0f}" for each in memory) + " MB",
     )
+    print("\nLongest on each page:", *(f"{k} {v * 1000:.0f} ms." for k, v in longest.items()))
 
 
 def _idle(name, engine, operator):

@@ -23,7 +23,7 @@ from tests.support.window import Operator, event_loop
 
 MANUAL = {
     "overview": "light", "editor": "light", "query": "light", "jobs-held": "dark",
-    "events-trace": "light",
+    "events-trace": "light", "mongodb": "light",
 }  # fmt: skip
 SIZES = [(1100, 700), (1440, 900)]
 
@@ -62,6 +62,15 @@ def before_a_workspace(operator, camera):
     operator.choose(operator.window.page.address.by_fields, "Fields")
     operator.window.page.address.options["tls"].put(True)
     camera.take("connect-fields")
+    page = operator.window.page
+    operator.choose(page.address.by_fields, "A connection string")
+    page.tunnel.used.put(True)
+    page.tunnel.host.put("ops@bastion")
+    camera.take("connect-ssh")
+    for name in ("manual", "shortcuts", "about"):
+        operator.window.menus.by_name[name].trigger()
+        camera.take(f"dialog-{name}", dialog := operator.dialog())
+        dialog.reject()
 
 
 def busy(operator, camera):
@@ -99,6 +108,7 @@ def busy(operator, camera):
     indexes = operator.go("Indexes")
     for name, tab in (
         ("message_terms", "Generations"),
+        ("message_terms", "History"),
         ("message_counts", "Publishing"),
         ("messages_by_sender", "Dead letters"),
     ):
@@ -132,6 +142,9 @@ def busy(operator, camera):
         camera.take(picture)
 
     queries(operator, camera)
+    page = operator.go("MongoDB")
+    operator.pick(page.table, "Status", "covered")
+    camera.take("mongodb")
     for title in ("Log", "Settings"):
         operator.go(title)
         operator.pause(1)
@@ -144,6 +157,9 @@ def busy(operator, camera):
     camera.take("overview-disconnected")
     operator.window.menus.troubles["start"].trigger()
     operator.until(lambda: link.status.source.state == "connected")
+    operator.pause(8)
+    view.message.hide()
+    camera.take("overview-outage")
 
 
 def queries(operator, camera):
@@ -155,24 +171,22 @@ def queries(operator, camera):
         camera.take(picture)
 
     form = operator.query_form("messages_by_sender")
-    operator.choose(form.filters.rows[0]["op"], "is one of")
-    operator.type(form.filters.rows[0]["value"], "7, 12")
-    operator.type(form.fetch, "timestamp, body")
-    operator.click(form.count)
-    take("query-ordered")
+    operator.type(form.filters.rows[0]["value"], "7")
+    operator.click(page.run)
+    operator.until(lambda: page.table.model().rowCount())
+    page.table.selectRow(0)
+    operator.until(page.results.detail_note.isHidden)
+    camera.take("query-ordered")
     form = operator.query_form("message_search")
     operator.click(form.advanced)
     operator.type(form.words, "zurich (backup OR dash*) -slow")
-    operator.choose(form.filters.rows[0]["field"], "timestamp")
-    operator.choose(form.filters.rows[0]["op"], ">=")
-    operator.type(form.filters.rows[0]["value"], "2025-01-01")
-    operator.type(form.facets, "roomId")
-    operator.click(form.highlight)
     take("query")
     form = operator.query_form("message_counts")
+    operator.until(page.note.isVisible)
+    camera.take("query-counter")
     operator.choose(form.level, "days")
-    operator.choose(form.listing, "Groups by likes")
-    take("query-counter")
+    operator.until(lambda: page.results.lines.series)
+    camera.take("query-days")
     form = operator.query_form("user_by_email")
     operator.choose(form.lists, "The keys")
     operator.type(form.partition, "users_1")
@@ -227,6 +241,9 @@ def empty(operator, camera, uri, folder):
         operator.view.go_to(title)
         operator.pause(1)
         camera.take(f"empty-{title.lower()}")
+    operator.window.close()
+    camera.take("dialog-quit", dialog := operator.dialog())
+    dialog.reject()
     operator.view.go_to("Connect")
     operator.pause(0.5)
     operator.click(operator.window.page.test)

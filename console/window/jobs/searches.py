@@ -133,6 +133,7 @@ class TrySearchDialog(Confirmation):
         if self.database.count() > 1:
             self.form.add("Database", self.database)
         self.search = kind_of(template).query_form(template)
+        self.search.show_options(False)
         self.place(self.search)
         self.search.setMinimumWidth(_FORM_WIDTH)
         self._sampler = Sampler(link)

@@ -1,6 +1,7 @@
 """Routes for starting, watching and steering jobs."""
 
 from engine.api.wire import Call, Parameter, Route
+from engine.api.withholding import without_entries
 from engine.config.configuration import Configuration
 from engine.contract.base import parse_request
 from engine.contract.jobs import (
@@ -121,8 +122,10 @@ class JobRoutes:
         return self._queue.swap(call.values["id"])
 
     def _with_searches(self, job: JobView, call: Call) -> JobView:
-        """Only an operator is shown what others have searched for."""
-        result = job.result if call.operator and isinstance(job.result, RebuildResult) else None
+        """Only an operator is shown entries, and what others have searched for."""
+        if not call.operator:
+            return without_entries(job)
+        result = job.result if isinstance(job.result, RebuildResult) else None
         if not (result and (comparison := result.comparison) and comparison.searches):
             return job
         examples = self._comparer.examples(job.id)

@@ -9,6 +9,7 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from engine.api.wire import Call, Parameter, Route
+from engine.api.withholding import without_entries
 from engine.common.errors import BadRequest, TimedOut
 from engine.contract.base import parse_request
 from engine.contract.status import (
@@ -78,12 +79,18 @@ class StateRoutes:
     def status(self, call: Call) -> Status:
         """The source, the buffer, every index and the active jobs."""
         found = self._reporter.status()
-        return found if call.operator else found.model_copy(update={"read_only": True})
+        if call.operator:
+            return found
+        jobs = list(map(without_entries, found.active_jobs))
+        return found.model_copy(update={"read_only": True, "active_jobs": jobs})
 
     def index(self, call: Call) -> IndexDetail:
         """An index's template, generations, dirtiest terms and last verify."""
         shards = self._shards.named(call.values["name"], call.values.get("database"))
-        return self._indexes.detail(shards[0])
+        found = self._indexes.detail(shards[0])
+        if call.operator or found.last_verify is None:
+            return found
+        return found.model_copy(update={"last_verify": without_entries(found.last_verify)})
 
     def metrics(self, _: Call) -> web.Response:
         """The status as Prometheus text."""

@@ -41,7 +41,7 @@ def test_the_overview_shows_dirty_terms_and_persists_them(db, out, new_engine, o
     operator.pick(page.table, "Index", "terms")
     operator.click(page.buttons["persist"])
     operator.until(lambda: page.strip.detail.text() == "Rows written 40.")
-    operator.until(lambda: notices == ["Persist of terms succeeded"])
+    operator.until(lambda: notices == ["Publishing of terms succeeded"])
     out.terms.delete_many({})
     operator.view.operations.by_name["full"].trigger()
     operator.confirm(operator.dialog())

@@ -1,10 +1,6 @@
-import json
-
 import pytest
 from tantivy import Index
 
-from engine.api.withholding import without_entries
-from engine.contract.jobs import JobView
 from tests.support import traffic
 from tests.support.engine import ordered
 from tests.support.kinds import EVERY_KIND, NAMES, ORDERED, TERMS
@@ -73,10 +69,14 @@ def test_changes_that_the_engine_missed_are_found_and_only_those_are_mended(db, 
         assert said[1] == STALE[name]
         assert (said[2][0], said[1000][1]) == ("nothing", "nothing")
         assert "nothing" not in (said[2][1], said[1000][0])
-        withheld = without_entries(JobView.from_wire(json.dumps(job))).to_wire()["result"]
-        assert [set(e) for e in withheld["examples"]] == [
-            set(e) - {"expected", "found"} for e in examples
-        ]
+        for path in ("/v1/jobs", f"/v1/jobs/{job['id']}", f"/v1/indexes/{name}"):
+            reader = str(engine.call("GET", path, token=engine.endpoint["readOnlyToken"]).body)
+            assert "'expected'" in str(engine.ok("GET", path))
+            assert ("'problem'" in reader, "'expected'" in reader, "'found'" in reader) == (
+                True,
+                False,
+                False,
+            )
         assert engine.verify(name, repair=True) == drift | {"repaired": 4}
         assert_exact(engine, db)
     assert {each["generation"] for each in engine.status()["indexes"]} == {1}

@@ -164,7 +164,7 @@ def test_a_hard_limit_that_is_too_low_is_named_and_fails_no_index(db, new_engine
     assert "30 indexes may need" in engine.status()["warnings"][0]
     assert "Raise the hard limit" in engine.cli("status", "--check").stdout
     assert {each["status"] for each in engine.status()["indexes"]} == {"healthy", "rebuilding"}
-    assert engine.log().index("Raise the hard limit") < engine.log().index("Started the rebuild")
+    assert engine.log().index("Raise the hard limit") < engine.log().index("Started the build")
 
     engine.file_limits = (1024, 1024)
     engine.restart().sync().stop()
