@@ -61,7 +61,7 @@ class Worker:
                 if rest > 0:
                     self._woken.wait(rest)
                     self._woken.clear()
-        except Exception as error:
+        except Exception:
             if not self.stopping.is_set():
                 self._death = (
                     f"The {self.name} stopped on a fault; see the log. Restart the engine."
