@@ -49,7 +49,7 @@ def test_the_overview_shows_dirty_terms_and_persists_them(db, out, new_engine, o
     assert_exact(engine, db)
 
     dialog = operator.dialog(page.buttons["replay"])
-    operator.choose(dialog.chooser.choice, "A buffer key")
+    operator.choose(dialog.chooser.choice, "An event's key")
     operator.type(dialog.chooser.key, "<b>soon")
     operator.until(lambda: "'<b>soon' is not a point" in dialog.error.label.text())
     assert not dialog.confirm.isEnabled()
