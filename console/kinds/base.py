@@ -91,7 +91,7 @@ class ConsoleKind(Generic[AnswerT]):
         notes = [f"{view.amount} from {by}; the index is {reply.state}.", *view.notes]
         if dead := answer.dead_letters:
             notes.append(
-                f"It leaves out {counted(dead, 'document')} that it could not take (dead letters)."
+                f"It lacks {counted(dead, 'document')} that could not be indexed (dead letters)."
             )
         current = reply.state in ("healthy", "rebuilding") and not view.incomplete
         doubts = answer.notes or ()

@@ -14,7 +14,7 @@ def searches_summary(searches: SearchComparison) -> str:
     if not searches.compared:
         return "No search has reached this index since the engine started."
     recent = units.counted(searches.compared, "recent search", "recent searches")
-    return f"{searches.changed or 'None'} of {recent} would get another answer."
+    return f"{searches.changed or 'None'} of {recent} would get a different answer."
 
 
 def search_words(search: Mapping[str, Any]) -> str:

@@ -15,11 +15,11 @@ from engine.contract.results import (
 )
 from engine.contract.workspace import TemplatePreview
 
-_TITLES = {"cleanup": "Clean-up", "persist": "Publishing", "retry": "Dead-letter retry"}
+_TITLES = {"cleanup": "Cleanup", "persist": "Publishing", "retry": "Dead-letter retry"}
 _RESULT_LABELS = {
     "scanned": "scanned",
     "replayed": "replayed",
-    "changed": "mended",
+    "changed": "corrected",
     "deleted": "deleted",
     "bytes": "freed",
     "checked": "checked",
@@ -82,7 +82,7 @@ def job_outcome(job: JobView) -> str:
     if job.state == "held" and (found := comparison_of(job)):
         counts = ", ".join(f"{name} {count(n)}" for name, n in compared(found).items())
         searches = f" {searches_summary(found.searches)}" if found.searches else ""
-        return f"Documents, against the index now: {counts}.{searches}"
+        return f"Documents, compared with the serving index: {counts}.{searches}"
     if job.state != "succeeded":
         return job.error or ("Cancelled; the index is as it was." if builds(job) else "Cancelled.")
     text, notes = _listed(result) or "done", list(result.notes or ())
@@ -92,7 +92,7 @@ def job_outcome(job: JobView) -> str:
         if result.dry_run:
             text = f"dry run: would delete {count(result.deleted)}, would free {size(result.bytes)}"
         if result.held_by:
-            text += f"; the rest is held by {', '.join(result.held_by[:3])}"
+            text += f"; the rest is still needed by {', '.join(result.held_by[:3])}"
     if isinstance(result, SwapResult) and result.unpublished:
         notes.append(result.unpublished)
     if isinstance(result, RollbackResult) and result.template_not_restored:
@@ -121,8 +121,9 @@ def compared(found: Comparison) -> dict[str, int]:
 
 def entries_summary(found: Comparison) -> str:
     return (
-        f"{counted(found.changed, 'document')} would have other entries, {count(found.added)} "
-        f"would be added and {count(found.removed)} removed. {count(found.same)} stay the same. "
+        f"The swap would change the entries of {counted(found.changed, 'document')}, add "
+        f"{count(found.added)}, remove {count(found.removed)} and leave {count(found.same)} "
+        "unchanged. "
         f"{found.note or ''}"
     ).strip()
 

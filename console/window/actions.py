@@ -9,6 +9,7 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QMenu, QWidget
 
+from console.text import glossary
 from console.window.dialogs import buffer, index, restart, steering
 from console.window.dialogs.base import Confirmation, job_on
 from console.window.link import EngineLink
@@ -39,7 +40,7 @@ _SPECS = {
     "rollback": _Spec(
         "Roll back…", "Ctrl+Shift+B", index.RollbackDialog, lambda each: each.rollback_to
     ),
-    "persist": _Spec("Persist now", "Ctrl+P", None, lambda each: each.publishing),
+    "persist": _Spec("Publish now", "Ctrl+P", None, lambda each: each.publishing),
     "full": _Spec(
         "Republish all…", "Ctrl+Shift+P", index.FullSyncDialog, lambda each: each.publishing
     ),
@@ -82,7 +83,8 @@ class Actions(QObject):
         action = self.by_name[name]
         icon = {"full": "persist", "retry": "replay", "repair": "verify"}.get(name, name)
         button = Button(action.text(), action.trigger, icon, role)
-        button.setToolTip(action.shortcut().toString())
+        tip = (glossary.ACTIONS.get(name), action.shortcut().toString())
+        button.setToolTip("\n".join(filter(None, tip)))
         button.setEnabled(action.isEnabled())
         action.enabledChanged.connect(button.setEnabled)
         return button

@@ -20,7 +20,7 @@ _LONGEST_REASON = 500  # bytes
 _STOPPED = Reason("stopped", "The engine was stopped.")
 _KILLED = Reason("killed", "The engine was killed or crashed, or its machine went down.")
 _SUSPENDED = Reason(
-    "suspended", "The engine stood still: its machine slept, or the clock was set forward."
+    "suspended", "The engine was suspended: its machine slept, or the clock was set forward."
 )
 
 Lost = Mapping[Name, Reason]

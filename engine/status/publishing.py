@@ -31,7 +31,7 @@ def of_shard(persister: Persister, shard: Shard, rows: Rows) -> Publishing:
     waiting = publisher.waiting
     reason = publisher.problem.reason if publisher.problem else waiting
     if standby and lease and not publisher.problem:
-        text = f"{lease.holder} holds the lease. This engine takes over if that lapses."
+        text = f"{lease.holder} publishes it. This engine takes over if that one stops."
         reason = Reason("standby", text)
     return Publishing(
         state="failing" if publisher.problem else publisher.role,

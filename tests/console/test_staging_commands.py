@@ -41,7 +41,7 @@ def test_an_edit_is_applied_held_and_compared(db, new_engine, tmp_path):
     file.write_text("name: books\nkind: terms\ncollectionPattern: c\nfields: [{field: blurb}]\n")
     applied = engine.cli("apply", file, "--hold")
     assert (applied.returncode, engine.index()["generation"]) == (0, 1), applied.stderr
-    assert "1 of 1 recent search would get another answer" in applied.stdout
+    assert "1 of 1 recent search would get a different answer" in applied.stdout
     assert [line[0] for line in applied.stdout.splitlines() if "{field:" in line] == ["-", "+"]
     compared = engine.cli("compare", engine.jobs()[0]["id"], '{"query": "whale"}', "--json")
     (example,) = json.loads(compared.stdout)["examples"]

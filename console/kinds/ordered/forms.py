@@ -13,7 +13,7 @@ class OrderedEditor(FieldsForm):
     def __init__(self) -> None:
         super().__init__("Fields", "Equality fields first, then the sort.", (3, 2))
         self.backend = self.add(
-            "Kept", Choice(values={"On disk": "rocksdb", "In memory": "memory"})
+            "Storage", Choice(values={"On disk": "rocksdb", "In memory": "memory"})
         )
         self.most = self.add("At most", Number("entries", 1))
         self.backend.changed.connect(lambda: self.reveal(self.most, self.backend.get() == "memory"))

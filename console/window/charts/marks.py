@@ -84,7 +84,7 @@ class MarkDialog(QDialog):
         facts = {
             "Database": mark.database,
             "From": history_text.moment(mark.start),
-            "Until": "It still lasts." if mark.end is None else history_text.moment(mark.end),
+            "Until": "Ongoing" if mark.end is None else history_text.moment(mark.end),
             "Length": history_text.mark_length(mark, now),
             "Why": mark.reason and plainly(mark.reason),
             "Also": mark.others and f"{mark.others:,} more like it, at about that time",

@@ -123,7 +123,7 @@ class JobDialog(Confirmation):
         super().__init__(owner, link, title, about, verb, role)
         self._previewed: object = None  # the request that was last previewed
         self._previewing = TaskSlot(self)
-        self.facts.present({"Working it out…": ""})
+        self.facts.present({"Estimating…": ""})
 
     def request(self) -> JobRequest:
         raise NotImplementedError

@@ -51,7 +51,7 @@ class PointChooser:
 class ReplayDialog(JobDialog):
     def __init__(self, owner: QWidget, link: EngineLink, index: IndexStatus, key: str = "") -> None:
         about = (
-            "Applies buffered change events to the index again, and mends the entries of any "
+            "Applies buffered change events to the index again, and corrects the entries of any "
             "document that differ from its latest event. MongoDB's documents are neither read "
             "nor changed, and searches never see an older state."
         )
@@ -93,9 +93,9 @@ class CleanupDialog(JobDialog):
 
     def describe(self, preview: Preview) -> dict[str, str]:
         facts = {
-            "Events given up": units.count(preview.events),
+            "Events to delete": units.count(preview.events),
             "Frees": units.size(preview.bytes),
         }
         return facts | (
-            {"Rest is held by": "\n".join(preview.held_by[:5])} if preview.held_by else {}
+            {"Rest is needed by": "\n".join(preview.held_by[:5])} if preview.held_by else {}
         )

@@ -42,7 +42,7 @@ class RebuildDialog(JobDialog):
         self.collection = self.form.add(
             "Collection",
             Choice(values=_EVERY_COLLECTION, free=True),
-            "One alone is mended in place, with no new generation and no swap.",
+            "A single one is corrected in place, with no new generation and no swap.",
         )
         self.collection.put(None)
         several = not compile_pattern(index.collection_pattern).is_literal
@@ -160,7 +160,7 @@ class FullSyncDialog(_PlainJobDialog):
         about = (
             "Writes every row to a new collection, "
             "which then takes the place of the published one. "
-            "Strays go, and readers never see it half built."
+            "Stray rows are dropped, and readers never see it half built."
         )
         request = job_on(index, "persist", full=True)
         super().__init__(owner, link, request, f"Republish all of {index.name}", about, "Republish")

@@ -34,7 +34,7 @@ class DiscardDialog(Confirmation):
         indexes = link.status.indexes if link.status else []
         edited = [each for each in indexes if each.outdated and each.name == job.index]
         if not job_text.builds(job):
-            about = "The collection is read no further. What has been mended stays."
+            about = "The collection is read no further. What has been corrected stays."
         elif any(each.staged for each in edited):
             about += " The template is set back to what it was before the edit."
         elif edited:
@@ -45,7 +45,7 @@ class DiscardDialog(Confirmation):
         self._job = job
         self.dismiss.relabel("Keep it")
         scanned = job.result.scanned if isinstance(job.result, RebuildResult) else job.done
-        self.facts.present({"Work given up": f"{units.counted(scanned, 'document')} read"})
+        self.facts.present({"Work discarded": f"{units.counted(scanned, 'document')} read"})
 
     async def act(self) -> None:
         await self.link.client.steer(self._job.id, "cancel")

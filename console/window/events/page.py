@@ -53,7 +53,7 @@ _EVENTS: list[Column[EventView]] = [
     Column("_id", lambda event: "" if event.id is None else bson_text.bare(event.id)),
 ]
 _PINS: list[Column[PinView]] = [
-    Column("Held by", lambda pin: pin.owner),
+    Column("Needed by", lambda pin: pin.owner),
     Column("Events that it still needs", lambda pin: pin.events, units.count, 200, numeric=True),
 ]
 

@@ -268,7 +268,7 @@ class EditorPage(Page):
             said += f" The filter leaves out {left_out} of the {len(tried.samples)} sampled."
         tone: Tone = "warn" if warnings or (tried.rebuilds and not tried.collections) else "good"
         if more := len(warnings[_WARNINGS_SHOWN:]):
-            warnings[_WARNINGS_SHOWN:] = [f"Mend these to see {more} more."]
+            warnings[_WARNINGS_SHOWN:] = [f"Fix these to see {more} more."]
         self.note.say(tone, ("\n• " if len(warnings) > 1 else " ").join([said, *warnings]))
 
     def _refused(self, error: DeskError) -> None:

@@ -88,7 +88,7 @@ class PublishingPart(Part):
                 "State": figures.state,
                 "Dirty keys": f"{units.count(figures.dirty)} of {units.count(figures.terms)}",
                 "Longest wait": units.duration(figures.oldest_mark_seconds or 0),
-                "Rows for each key": f"{figures.chunks_per_term or 0:.2f}",
+                "Rows per key": f"{figures.chunks_per_term or 0:.2f}",
                 "Published by": figures.holder or units.NOTHING,
                 "Rows written": units.count(figures.persisted),
                 "Rows failed": units.count(figures.failed),

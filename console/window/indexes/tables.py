@@ -1,6 +1,6 @@
 """The tables of one index."""
 
-from console.text import bson_text, units
+from console.text import bson_text, glossary, units
 from console.window.theme import tone_of
 from console.window.widgets.rows import Column
 from console.window.widgets.table import Table
@@ -12,7 +12,13 @@ _ROLE_STATES = {"serving": "healthy", "building": "running", "held": "held"}
 
 def generations() -> Table[GenerationView]:
     columns: list[Column[GenerationView]] = [
-        Column("Generation", lambda each: each.number, width=52, numeric=True),
+        Column(
+            "Generation",
+            lambda each: each.number,
+            width=52,
+            numeric=True,
+            about=glossary.GENERATION,
+        ),
         Column(
             "Role",
             lambda each: (
@@ -21,7 +27,14 @@ def generations() -> Table[GenerationView]:
             tone=lambda each: tone_of(_ROLE_STATES.get(each.role, "")),
         ),
         Column("Documents", lambda each: each.documents, units.count, 100, numeric=True),
-        Column("Entries", lambda each: each.entries, units.count, 96, numeric=True),
+        Column(
+            "Entries",
+            lambda each: each.entries,
+            units.count,
+            96,
+            numeric=True,
+            about=glossary.ENTRIES,
+        ),
         Column("On disk", lambda each: each.disk_bytes, units.size, 84, numeric=True),
         Column("Built", lambda each: each.created_at, units.moment, 132, numeric=True),
     ]
@@ -32,7 +45,14 @@ def outputs() -> Table[OutputView]:
     columns: list[Column[OutputView]] = [
         Column("Published collection", lambda each: each.collection),
         Column("Strategy", lambda each: each.strategy, width=108),
-        Column("Dirty keys", lambda each: each.dirty, units.count, 80, numeric=True),
+        Column(
+            "Dirty keys",
+            lambda each: each.dirty,
+            units.count,
+            80,
+            numeric=True,
+            about=glossary.DIRTY,
+        ),
         Column("Waiting", lambda each: each.age_seconds, units.duration, 80, numeric=True),
     ]
     return Table("Published collections", columns, lambda each: each.collection)
@@ -40,12 +60,14 @@ def outputs() -> Table[OutputView]:
 
 def dirtiest() -> Table[DirtyView]:
     columns: list[Column[DirtyView]] = [
-        Column("Dirty keys that change most", lambda each: each.name),
+        Column("Dirty keys that change most", lambda each: each.name, about=glossary.DIRTY),
         Column("Changes", lambda each: each.touches, units.count, 108, numeric=True),
         Column("Rows", lambda each: each.rows, units.count, 80, numeric=True),
         Column("Waiting", lambda each: each.age_seconds, units.duration, 80, numeric=True),
     ]
-    return Table("Dirty keys", columns, lambda each: each.name, "Nothing is dirty.")
+    return Table(
+        "Dirty keys", columns, lambda each: each.name, "No keys are waiting to be published."
+    )
 
 
 def dead_letters() -> Table[DeadLetterView]:

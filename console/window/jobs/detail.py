@@ -128,7 +128,7 @@ def _origin(job: JobView) -> str:
     if job.attempt > 1:
         parts.append(f"attempt {job.attempt}")
     if job.merged:
-        parts.append(f"stands for {job.merged + 1} requests")
+        parts.append(f"combines {job.merged + 1} requests")
     parts += [
         name if value is True else f"{name} {extjson.readable(value)}"
         for name, value in job.options.items()

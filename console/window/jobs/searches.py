@@ -126,7 +126,7 @@ class TrySearchDialog(Confirmation):
         template: Body,
         done: Callable[[ComparedSearch], object],
     ) -> None:
-        about = "It is asked of the index as it is now, and as it would be after the swap."
+        about = "It runs on the index as it is now, and as it would be after the swap."
         super().__init__(owner, link, f"Try a search on {job.index}", about, "Compare")
         self._job, self._done = job, done
         self.database = Choice(values=databases_of(link, job))

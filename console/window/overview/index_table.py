@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from PySide6.QtGui import QAction
 
-from console.text import job_text, status_text, units
+from console.text import glossary, job_text, status_text, units
 from console.window.actions import Actions
 from console.window.theme import tone_of
 from console.window.widgets.rows import Column
@@ -84,16 +84,31 @@ _COLUMNS: list[Column[IndexRow]] = [
         tone=lambda row: tone_of(row.state),
         tip=lambda row: row.shard.reason or row.shard.warning,
     ),
-    Column("Generation", lambda row: row.shard.generation, units.count, 60, numeric=True),
+    Column(
+        "Generation",
+        lambda row: row.shard.generation,
+        units.count,
+        60,
+        numeric=True,
+        about=glossary.GENERATION,
+    ),
     Column("Documents", lambda r: _built(r, r.shard.documents), units.count, 104, numeric=True),
-    Column("Lag", _lag, _show_lag, 84, numeric=True),
-    Column("Events behind", lambda r: _built(r, r.shard.lag_events), units.count, 80, numeric=True),
+    Column("Lag", _lag, _show_lag, 84, numeric=True, about=glossary.LAG),
+    Column(
+        "Events behind",
+        lambda r: _built(r, r.shard.lag_events),
+        units.count,
+        80,
+        numeric=True,
+        about=glossary.BEHIND,
+    ),
     Column(
         "Dirty",
         lambda r: r.shard.dirty if r.shard.publishing else None,
         units.count,
         76,
         numeric=True,
+        about=glossary.DIRTY,
     ),
     Column(
         "Job",

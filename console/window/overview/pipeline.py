@@ -2,18 +2,19 @@
 
 from PySide6.QtWidgets import QFrame, QSizePolicy, QWidget
 
-from console.text import units
+from console.text import glossary, units
 from console.text.advice import Advice, Stage
 from console.window.theme import GAP, PAD, TIGHT
-from console.window.widgets.basic import Glyph, Label, Line, column, restyle, row
+from console.window.widgets.basic import Glyph, Label, Line, column, restyle, row, tooltip
 from engine.contract.status import Status
 
 
 class _Card(QFrame):
-    def __init__(self, title: str) -> None:
+    def __init__(self, title: str, about: str) -> None:
         super().__init__()
         self.setProperty("role", "card")
         self.setAccessibleName(title)
+        self.setToolTip(tooltip(about))
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.figure = Line(units.NOTHING, "figure")
         self.detail = Line(" ", "caption")
@@ -30,10 +31,10 @@ class Pipeline(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.cards: dict[Stage, _Card] = {
-            "source": _Card("Source"),
-            "buffer": _Card("Buffer"),
-            "shards": _Card("Indexes"),
-            "publishing": _Card("Publishing"),
+            "source": _Card("Source", glossary.SOURCE),
+            "buffer": _Card("Buffer", glossary.BUFFER),
+            "shards": _Card("Indexes", glossary.INDEXES),
+            "publishing": _Card("Publishing", glossary.PUBLISHING),
         }
         layout = row(gap=TIGHT)
         for card in self.cards.values():

@@ -33,13 +33,13 @@ class Address(Form):
                 "", Switch("Connect to this host alone (directConnection)")
             ),
             "tls": self.add("", Switch("Use TLS")),
-            "tlsCAFile": self.add("CA file", PathBox("CA file", "Only for a private authority")),
+            "tlsCAFile": self.add("CA file", PathBox("CA file", "Only for a private CA")),
             "tlsCertificateKeyFile": self.add(
                 "Client certificate", PathBox("client certificate", "Optional")
             ),
         }
         self.user = self.add("User", Text(placeholder="Optional"))
-        self.options["authSource"] = self.add("User's database", Text(placeholder="admin"))
+        self.options["authSource"] = self.add("Auth database", Text(placeholder="admin"))
         self.password = self.add("Password", Text(secret=True))
         self.add("", KeyringNote("password"))
         self.by_fields.changed.connect(self._switch)

@@ -27,7 +27,7 @@ class AttachPage(QWidget):
         self.url = form.add("Address", Text(placeholder="https://indexer.example.com:7410"))
         self.token = form.add("Token", Text(secret=True))
         form.add("", KeyringNote("token"))
-        self.ca_file = form.add("CA file", PathBox("CA file", "Only for a private authority"))
+        self.ca_file = form.add("CA file", PathBox("CA file", "Only for a private CA"))
         self.error = Banner()
         self.attach = Button("Attach", self._try, role="primary")
         for box in (self.url, self.token):

@@ -31,6 +31,7 @@ class Column(Generic[R]):
     tip: Callable[[R], str | None] | None = None
     progress: Callable[[R], float | None] | None = None
     prose: bool = False  # cut first and at its end, as a cell of several words is anyway
+    about: str = ""  # the tooltip of its title
 
     def text(self, item: R) -> str:
         return self.show(self.value(item))
@@ -96,6 +97,8 @@ class Rows(QAbstractTableModel, Generic[R]):
             return self.title(section)
         if role == Role.TextAlignmentRole:
             return _RIGHT if column.numeric else _LEFT
+        if role == Role.ToolTipRole and column.about:
+            return tooltip(column.about)
         return None
 
     def data(self, index: Index, role: int = 0) -> Any:

@@ -42,7 +42,7 @@ class Upkeep:
         """Let go of the generations that have been kept for a rollback for long enough."""
         for shard in self._shards:
             if (previous := shard.previous) and time.time() > shard.manifest.previous_until:
-                shard.retire(previous, "Its time is up.")
+                shard.retire(previous, "The time allowed for a rollback has passed.")
 
     def relieve_buffer(self) -> None:
         """Give up the kept generation or the paused job that is furthest behind, if one is."""

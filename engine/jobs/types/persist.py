@@ -71,7 +71,9 @@ class Persist(Task[PersistRequest]):
                     written=persisted(self._persister, shard) - before[shard], failed=round_.failed
                 )
                 if round_.holder:
-                    problem = Conflict(f"{round_.holder} holds the lease.", "Persist from there.")
+                    problem = Conflict(
+                        f"{round_.holder} is publishing this index.", "Publish from that engine."
+                    )
                     raise Unfinished(problem, PersistResult.model_validate(totals))
                 if round_.problem:
                     raise Unfinished(round_.problem, PersistResult.model_validate(totals))

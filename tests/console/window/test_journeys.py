@@ -125,7 +125,7 @@ def test_a_rebuild_with_hold(db, new_engine, operator):
     operator.click(detail.pause)
     review = operator.until(lambda: operator.view.page.review)
     operator.tab(review.tabs, "Entries (1 changed)")
-    assert "1 removed. 599 stay the same" in review.counts.text()
+    assert "remove 1 and leave 599 unchanged" in review.counts.text()
     assert (cells(review.examples.table, "Which"), engine.index()["generation"]) == (["7"], 1)
     confirm(operator.dialog(review.swap))
     operator.until(lambda: detail.title.text() == "Rebuild of terms: succeeded")
@@ -187,10 +187,10 @@ def test_replay_from_an_event_and_clean_up(db, new_engine, operator):
     operator.until(lambda: engine.jobs()[0]["result"] == {"replayed": 70, "changed": 0})
 
     operator.tab(page.tabs, "Still needed")
-    operator.until(lambda: cells(page.pins, "Held by") == [f"{db.name}.other (generation 2)"])
+    operator.until(lambda: cells(page.pins, "Needed by") == [f"{db.name}.other (generation 2)"])
     dialog = operator.dialog(page.cleanup)
-    operator.until(lambda: dialog.facts.shown.get("Events given up") == "300")
-    assert "generation 2" in dialog.facts.shown["Rest is held by"]
+    operator.until(lambda: dialog.facts.shown.get("Events to delete") == "300")
+    assert "generation 2" in dialog.facts.shown["Rest is needed by"]
     operator.confirm(dialog)
     operator.until(lambda: engine.status()["buffer"]["events"] == 20)
 
