@@ -100,7 +100,7 @@ def incoming_event(
             return IncomingEvent(event, token, operation != "delete" or sharded)
     elif operation != "drop":
         log.warning(
-            "MongoDB sent a change of unknown type '%s' for %s.%s, which was passed over. "
+            "MongoDB sent a change of unknown type '%s' for %s.%s, which was skipped. "
             "Verify that collection's indexes.",
             *(operation, event.database, collection),
         )
@@ -117,7 +117,7 @@ def _unasked(event: Event) -> Refused:
     return Refused(
         f"MongoDB sent a change ({event.operation} in '{namespace}') that the stream's filter does "
         "not ask for. It may belong to an index under another name, so the stream stops before it.",
-        "If a proxy renames databases, connect past it. To give the change up, stop the engine and "
+        "If a proxy renames databases, connect past it. To skip the change, stop the engine and "
         "delete its buffer; every index is then rebuilt.",
     )
 

@@ -90,13 +90,13 @@ class Members(monitoring.ServerHeartbeatListener):
         if self.sole_member_stalled:
             return (
                 "The member that directConnection names has stopped replicating. "
-                "Mend it, or connect to the whole replica set."
+                "Fix it, or connect to the whole replica set."
             )
         address = self._current
         if address and (report := self._reports.get(address)) and report.stalled:
             return (
                 f"Member {name_of(address)} has stopped replicating, and the read preference "
-                "allows no healthy one. Mend it, or widen readPreference or readPreferenceTags."
+                "allows no healthy one. Fix it, or widen readPreference or readPreferenceTags."
             )
         return None
 

@@ -131,7 +131,7 @@ class ChangeStreamFeed:
                     if worked:
                         return
                     raise Unreachable(
-                        "MongoDB breaks the change stream off as soon as it is opened.",
+                        "MongoDB closes the change stream as soon as it is opened.",
                         "If that lasts, the server's log says why.",
                     )
                 worked = True

@@ -97,7 +97,7 @@ def _hop(program: str, destination: Sequence[str], jumps_left: int) -> list[str]
         options.append("ForkAfterAuthentication=no")
     if (jumps := config.get("proxyjump", "none")) != "none":
         if not jumps_left:
-            raise failures.bad_configuration(["ProxyJump leads round in a loop"])
+            raise failures.bad_configuration(["ProxyJump forms a loop"])
         earlier, _, last = jumps.rpartition(",")
         jump = ["--", f"ssh://{last}"]
         inner = _hop(program, [*(["-J", earlier] if earlier else []), *jump], jumps_left - 1)
