@@ -187,7 +187,7 @@ def test_a_stream_that_keeps_breaking_off_is_reported(new_server, new_engine):
     traffic.fill(db.c, 20)
     engine = new_engine(ORDERED, uri=server.uri, databases=["app"]).start().sync()
     with server.failing("getMore", errorCode=43):
-        eventually(lambda: "breaks the change stream off" in engine.log())
+        eventually(lambda: "closes the change stream" in engine.log())
         db.c.delete_one({})
         assert engine.status()["source"]["state"] == "disconnected"
     assert_exact(engine, db)
