@@ -7,6 +7,6 @@ TROUBLES = {
     "bad": "Insert a document that cannot be indexed",
     "correct": "Correct those documents",
     "damage": "Damage some published rows",
-    "edit": "Stage an edit that changes searches",
+    "edit": "Hold an edit that changes searches",
     "build": "Have MongoDB build an index of its own",
 }

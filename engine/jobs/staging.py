@@ -4,8 +4,10 @@ import logging
 
 from engine.common.errors import Conflict, DeskError
 from engine.config.configuration import Configuration
-from engine.contract.jobs import ENGINE, JobView
+from engine.contract.jobs import JobView
 from engine.contract.workspace import TemplateRequest
+from engine.jobs.scheduler.queue import JobQueue
+from engine.jobs.scheduler.timing import waits_for_its_time
 from engine.shards.shard_set import ShardSet
 
 log = logging.getLogger(__name__)
@@ -39,23 +41,28 @@ def save_edit(configuration: Configuration, shards: ShardSet, request: TemplateR
             configuration.save_template(*edit)
 
 
-def undo_edit(configuration: Configuration, shards: ShardSet, cancelled: JobView) -> None:
-    """If the job was building a staged edit, set the template back to the one that serves."""
-    began = (
-        cancelled.started_at or cancelled.by == ENGINE
-    )  # not an operator's that waited behind it
-    if cancelled.type != "rebuild" or cancelled.options.get("collection") or not began:
+def undo_edit(
+    configuration: Configuration, shards: ShardSet, queue: JobQueue, cancelled: JobView
+) -> None:
+    """If the job was the one to build a staged edit, set its template's file back."""
+    if not _builds(cancelled):
         return
     with configuration.lock:
         for shard in list(shards):
-            serving = shard.answering
-            own = serving.name == cancelled.index and cancelled.database in (None, serving.database)
-            if own and shard.manifest.staged and shard.outdated:
+            name, database = shard.definition.name, shard.definition.database
+            own = name == cancelled.index and cancelled.database in (None, database)
+            others = (job for job in queue.jobs_of(shard) if job.id != cancelled.id)
+            if not own or shard.removed or not shard.manifest.staged:
+                continue
+            if cancelled.started_at or not any(map(_builds, others)):
+                new = not (shard.serving or shard.manifest.staged_from)
+                earlier = None if new else shard.answering.template.as_written()
                 try:
-                    configuration.save_template(
-                        serving.name, serving.template.as_written(), serving.database
-                    )
+                    configuration.save_template(name, earlier, database)
                 except DeskError as error:
-                    log.warning(
-                        "The discarded edit of %s stays in its file. %s", serving.label, error
-                    )
+                    log.warning("The discarded edit of %s stays in its file. %s", name, error)
+
+
+def _builds(job: JobView) -> bool:
+    whole = job.type == "rebuild" and not job.options.get("collection")
+    return whole and not waits_for_its_time(job)

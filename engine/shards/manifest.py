@@ -3,7 +3,7 @@
 import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from engine.common.errors import require_format
 from engine.storage.table import Damaged
@@ -24,6 +24,7 @@ class Manifest:
     candidate_job: str | None = None
     declined: str | None = None  # the fingerprint of a template that was rolled back or discarded
     staged: bool = False  # the template's edit may not serve until an operator swaps it in
+    staged_from: dict[str, Any] | None = None  # the template before that edit, unless it is new
     scan_rate: float | None = None  # documents a second in the last build that was not held back
     reconciled: float = 0.0  # when a verify of the whole index last ended
 
@@ -42,5 +43,5 @@ class Manifest:
     def write(self, folder: Path) -> None:
         values = {"format": FORMAT if self.staged else 1, **asdict(self)}
         if not self.staged:
-            del values["staged"]
+            del values["staged"], values["staged_from"]
         write_atomically(folder / _NAME, json.dumps(values) + "\n")

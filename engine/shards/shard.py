@@ -15,6 +15,7 @@ from engine.common.errors import Conflict, Reason, Unavailable
 from engine.concurrency.locks import Rank, ranked_lock
 from engine.config.template import Definition
 from engine.contract.jobs import FIRST_BUILD
+from engine.kinds.registry import DEFAULT_KIND, KINDS
 from engine.shards.generation import Generation
 from engine.shards.manifest import Manifest
 from engine.storage.table import StorageError
@@ -68,7 +69,19 @@ class Shard:
     def answering(self) -> Definition:
         """The definition that searches are checked against."""
         serving = self.serving
-        return serving.definition if serving else self.definition
+        return serving.definition if serving else self._approved or self.definition
+
+    @property
+    def to_build(self) -> Definition:
+        """While an edit is staged, an index with nothing to serve first gets its earlier form."""
+        return self.definition if self.serving else self.answering
+
+    @property
+    def _approved(self) -> Definition | None:
+        if (written := self.manifest.staged_from) is None:
+            return None
+        model = KINDS[written.get("kind", DEFAULT_KIND)].template
+        return Definition(self.definition.database, model.model_validate(written))
 
     @property
     def outdated(self) -> bool:
@@ -106,16 +119,20 @@ class Shard:
         try:
             with self._lock:
                 self._staging = True
-                self.record(staged=True)
+                if not self.manifest.staged:
+                    self.stage(self.answering.template.as_written())
             yield
         finally:
             with self._lock:
                 self._staging = False
                 self._unstage_if_served()
 
+    def stage(self, earlier: dict[str, Any] | None) -> None:
+        self.record(staged=True, staged_from=earlier)
+
     def unstage(self) -> None:
         if self.manifest.staged:
-            self.record(staged=False)
+            self.record(staged=False, staged_from=None)
 
     def rebuild_due(self, *, auto: bool) -> bool:
         """Whether the engine rebuilds it without being asked. `auto` is `rebuild.auto`."""
@@ -183,7 +200,7 @@ class Shard:
 
     def build(self, job_id: str) -> Generation:
         """The generation that this job was building, if it can go on; otherwise a new one."""
-        definition = self.definition
+        definition = self.to_build
         if found := self.candidate:
             with suppress(Discontinuity):
                 found.require_coverage()
@@ -273,8 +290,9 @@ class Shard:
             return [each for each in before if each not in self.generations()]
 
     def _unstage_if_served(self) -> None:
-        if self.manifest.staged and self.serving and not (self.outdated or self._staging):
-            self._try_to_record(staged=False)
+        known = self.serving or self.manifest.staged_from
+        if self.manifest.staged and known and not (self.outdated or self._staging):
+            self._try_to_record(staged=False, staged_from=None)
 
     def _review(self, *, afresh: bool) -> None:
         self._unstage_if_served()

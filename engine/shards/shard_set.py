@@ -2,7 +2,7 @@
 
 import logging
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import chain
 from pathlib import Path
@@ -51,6 +51,7 @@ class ShardSet:
             else:
                 shard = Shard(each, self._path(each), self._buffer)
             shards[each.database, each.name] = shard
+        _stage_newcomers(shards.values())
         by_database: dict[str, list[Shard]] = {}
         for (database, _), shard in shards.items():
             by_database.setdefault(database, []).append(shard)
@@ -102,11 +103,18 @@ class ShardSet:
         """All that the stream must record: for the templates, and for every generation."""
         kept = (each.definition for shard in self for each in shard.generations())
         return list(
-            {each.coverage_key: each for each in (*(s.definition for s in self), *kept)}.values()
+            {
+                each.coverage_key: each
+                for each in (*(d for s in self for d in (s.definition, s.to_build)), *kept)
+            }.values()
         )
 
     def __iter__(self) -> Iterator[Shard]:
         return iter(self._shards.values())
+
+    def sharing_template(self, shard: Shard) -> list[Shard]:
+        """The shards that one template of the files defines, this one among them."""
+        return [each for each in self if each.definition.template is shard.definition.template]
 
     def of_database(self, database: str) -> Sequence[Shard]:
         return self._by_database.get(database, ())
@@ -132,3 +140,12 @@ class ShardSet:
     def close(self) -> None:
         for shard in self:
             shard.close()
+
+
+def _stage_newcomers(shards: Collection[Shard]) -> None:
+    """A database that appears while its template's edit is staged waits for the swap too."""
+    staged = {id(each.definition.template): each for each in shards if each.manifest.staged}
+    for shard in shards if staged else ():
+        other = staged.get(id(shard.definition.template))
+        if other and not (shard.manifest.staged or shard.manifest.last):
+            shard.stage(other.manifest.staged_from)

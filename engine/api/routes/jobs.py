@@ -114,7 +114,7 @@ class JobRoutes:
     def cancel(self, call: Call) -> JobView:
         """Cancel a job, or discard a held rebuild. A staged edit leaves its template's file."""
         job = self._queue.cancel(call.values["id"])
-        undo_edit(self._configuration, self._shards, job)
+        undo_edit(self._configuration, self._shards, self._queue, job)
         return job
 
     def swap(self, call: Call) -> JobView:

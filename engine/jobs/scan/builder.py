@@ -33,7 +33,7 @@ class Built(NamedTuple):
         generation.require_coverage()
         if shard.candidate is not generation:
             raise Discontinuity(f"{generation.label} was discarded; the log says why.")
-        if generation.definition.fingerprint != shard.definition.fingerprint:
+        if generation.definition.fingerprint != shard.to_build.fingerprint:
             raise TemplateChanged("The template was edited again during the rebuild.")
 
 
@@ -58,7 +58,7 @@ class Builder:
         with reader.about_to_scan():
             reader.await_stream()
             job.wait_until(
-                lambda: shard.definition.coverage_key in buffer.coverage, reader.why_waiting
+                lambda: shard.to_build.coverage_key in buffer.coverage, reader.why_waiting
             )
             reader.ask(lambda _: preflight())
             while not shard.candidate and (why := self._shards.why_no_room()):

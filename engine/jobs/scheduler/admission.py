@@ -10,6 +10,7 @@ from engine.jobs.task import AWAITING_BUILD, AnyTask
 from engine.shards.shard import Shard
 
 _EARLIER_JOB = Reason("earlier_job", "Waiting for an earlier job on this index.")
+HELD_JOB = Reason("earlier_job", "Waiting for a held job on this index to be swapped or discarded.")
 
 
 def decide(
@@ -26,7 +27,7 @@ def decide(
             ahead.add(entry)
     for entry in (each for each in entries if not each.thread):
         task = entry.task
-        if entry.early:  # until its time, it is in nobody's way
+        if entry.dormant:  # until its time, it is in nobody's way
             starts = task.request.starts
             yield entry, Reason("not_before", f"Scheduled for {starts:%Y-%m-%d %H:%M} UTC.")
         elif entry.job.paused:
@@ -37,7 +38,7 @@ def decide(
         elif task.awaits_build:
             yield entry, AWAITING_BUILD
         elif ahead.blocks(task):
-            yield entry, _EARLIER_JOB
+            yield entry, _EARLIER_JOB if ahead.is_busy(task) else HELD_JOB
         elif task.scans and ahead.scanning >= most_scans:
             yield (
                 entry,
@@ -64,6 +65,9 @@ class _Ahead:
         if entry.task.exclusive:
             (self._held if entry.job.held else self._busy).update(entry.task.shards)
 
+    def is_busy(self, task: AnyTask) -> bool:
+        return not self._busy.isdisjoint(task.shards)
+
     def blocks(self, task: AnyTask) -> bool:
-        busy = not self._busy.isdisjoint(task.shards)
+        busy = self.is_busy(task)
         return task.exclusive and (busy or (task.swaps and not self._held.isdisjoint(task.shards)))

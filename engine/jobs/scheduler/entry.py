@@ -3,6 +3,7 @@
 import logging
 import threading
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from pydantic.alias_generators import to_snake
@@ -27,7 +28,12 @@ class QueueEntry:
     by_operator: bool
     thread: threading.Thread | None = None
     not_before: float = 0.0  # for a retry, on the monotonic clock
-    early: bool = False  # its `notBefore` has not come, and its task has not been told of it
+    early: bool = False  # it has a `notBefore` and has not begun, so its shards know nothing of it
+    in_line_at: datetime | None = None  # see `timing.is_missed`
+
+    @property
+    def dormant(self) -> bool:
+        return self.early and (self.job.paused or self.job.view().scheduled)
 
     @property
     def has_candidate(self) -> bool:

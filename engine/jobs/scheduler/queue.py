@@ -17,7 +17,7 @@ from engine.config.settings import Current
 from engine.contract.jobs import ENGINE, JobView, Preview, parse_job_request
 from engine.contract.status import QueueFigures
 from engine.jobs.job import Job
-from engine.jobs.scheduler.admission import decide
+from engine.jobs.scheduler.admission import HELD_JOB, decide
 from engine.jobs.scheduler.entry import (
     Outcome,
     QueueEntry,
@@ -27,7 +27,7 @@ from engine.jobs.scheduler.entry import (
     stored_request,
 )
 from engine.jobs.scheduler.history import JobHistory
-from engine.jobs.scheduler.timing import MISSED, due_since, newly_missed, waits_for_its_time
+from engine.jobs.scheduler.timing import MISSED, due_since, is_missed, waits_for_its_time
 from engine.jobs.task import AnyTask, TaskMakers
 from engine.shards.shard import Shard
 from engine.shards.shard_set import ShardSet
@@ -135,7 +135,7 @@ class JobQueue:
 
     def figures(self) -> QueueFigures:
         with self._lock:
-            due = [entry for entry in self._entries.values() if not entry.early]
+            due = [entry for entry in self._entries.values() if not entry.dormant]
             waiting = [entry.job.view() for entry in due if not entry.thread]
             running, durations = len(due) - len(waiting), list(self._durations)
         waits = [(datetime.now(UTC) - due_since(view)).total_seconds() for view in waiting]
@@ -155,12 +155,13 @@ class JobQueue:
 
     def set_paused(self, job_id: str, paused: bool) -> JobView:
         with self._lock:
-            job = self._unfinished(job_id).job
-            if job.held:
+            entry = self._unfinished(job_id)
+            if (job := entry.job).held:
                 raise Conflict(
                     "The job is held, so there is nothing to pause or resume.", "Swap or cancel it."
                 )
             job.set_paused(paused)
+            entry.in_line_at = None if job.view().scheduled else datetime.now(UTC)
             self._history.save(job.view())
             self.dispatch()
         return job.view()
@@ -209,17 +210,29 @@ class JobQueue:
     def dispatch(self) -> None:
         """Start whatever may start now."""
         with self._lock:
-            for entry in [] if self._stopping else list(self._entries.values()):
-                view = entry.job.view() if entry.early else None
-                if view and not (view.scheduled or view.finished):
-                    self._fall_due(entry)
+            for entry in self._entries.values():
+                if (
+                    entry.early
+                    and not entry.dormant
+                    and is_missed(entry.job.view(), entry.in_line_at)
+                ):
+                    self._pause_as_missed(entry.job)
             entries = [] if self._stopping else sorted(self._entries.values(), key=self._precedence)
             most = self._settings().rebuild.max_concurrent
+            refused = []
             for entry, wait in decide(entries, most, self._shards.why_no_room):
                 if wait:
                     entry.job.explain(wait, _FOREVER)
-                else:
+                    if wait is not HELD_JOB and not entry.dormant:
+                        entry.in_line_at = datetime.now(UTC)
+                    continue
+                try:
                     self._start(entry)
+                except DeskError as error:
+                    refused.append((entry, error))
+            for entry, refusal in refused:
+                if entry.job.id in self._entries:
+                    self._end(entry, failure(refusal))
 
     def has_room_for(self, job_type: str) -> bool:
         """Whether the engine may order another such job, and still leave room for operators'."""
@@ -244,22 +257,11 @@ class JobQueue:
             task.queued(job)
         return job
 
-    def _fall_due(self, entry: QueueEntry) -> None:
-        """Its task is made again, since shards and free disk may have changed while it waited."""
-        job, view = entry.job, entry.job.view()
-        try:
-            entry.task = self._task_for(stored_request(view))
-        except DeskError as error:
-            self._end(entry, failure(error))
-            return
-        entry.early = False
-        entry.task.queued(job)
-        job.explain(None)
-        if newly_missed(view):
-            log.warning("The %s %s has not started. %s", view.type, view.id, MISSED)
-            job.set_paused(True)
-            job.update(cause=MISSED)
-            self._history.save(job.view())
+    def _pause_as_missed(self, job: Job) -> None:
+        log.warning("Job %s has not started. %s", job.id, MISSED)
+        job.set_paused(True)
+        job.update(cause=MISSED)
+        self._history.save(job.view())
 
     def _merge(self, view: JobView, task: AnyTask) -> Job | None:
         for entry in self._entries.values():
@@ -298,6 +300,9 @@ class JobQueue:
 
     def _start(self, entry: QueueEntry) -> None:
         job = entry.job
+        if entry.early:  # shards and free disk may have changed while it waited
+            entry.task, entry.early = self._task_for(stored_request(job.view())), False
+            entry.task.queued(job)
         job.explain(None)
         job.update(
             state="running", phase="starting", started_at=job.view().started_at or datetime.now(UTC)

@@ -6,7 +6,7 @@ from engine.contract.jobs import JobView
 
 # A job for the night must not begin in the morning's traffic, when its machine wakes.
 _MISSED_AFTER = timedelta(hours=1)
-MISSED = "The engine was not running at its time, so it was paused instead of starting late."
+MISSED = "A stopped engine or a held job made it miss its time, so it was paused."
 
 
 def due_since(view: JobView) -> datetime:
@@ -18,5 +18,6 @@ def waits_for_its_time(view: JobView) -> bool:
     return due_since(view) > view.created_at and not view.started_at
 
 
-def newly_missed(view: JobView) -> bool:
-    return view.cause != MISSED and datetime.now(UTC) - due_since(view) > _MISSED_AFTER
+def is_missed(view: JobView, in_line_at: datetime | None) -> bool:
+    """`in_line_at` is when it was last seen to wait only for work that was under way."""
+    return datetime.now(UTC) - (in_line_at or due_since(view)) > _MISSED_AFTER

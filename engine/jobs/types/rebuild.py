@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 
 from engine.config.settings import Current
-from engine.contract.jobs import JobView, Preview, RebuildRequest
+from engine.contract.jobs import ENGINE, JobView, Preview, RebuildRequest
 from engine.contract.results import RebuildResult
 from engine.contract.searches import SearchComparison
 from engine.jobs.forecast import Forecaster
@@ -48,6 +48,7 @@ class Rebuild(Task[RebuildRequest]):
         persister: Persister | None,
     ) -> None:
         super().__init__(request, shards, settings)
+        self._all_shards = shards
         self._readers = readers
         self._builder = builder
         self._comparing = comparing
@@ -94,11 +95,15 @@ class Rebuild(Task[RebuildRequest]):
             if swapped_before and (serving := shard.usable()):
                 totals.update(scanned=serving.state.scanned)
                 continue
-            if job.view().cause and job.view().attempt > 1 and _needs_no_build(shard):
+            if job.view().by == ENGINE and job.view().attempt > 1 and _needs_no_build(shard):
                 if shard.candidate:
                     shard.retire(shard.candidate, "Its edit was undone.")
                 continue
             built = self._builder.build(self._readers(job), shard, self._require_room)
+            if shard.manifest.staged and shard.outdated and not shard.serving:
+                self._swap(job, built)  # the earlier form, which serves until the edit's swap
+                self._answered = [each.pending_rebuild for each in self.shards]
+                built = self._builder.build(self._readers(job), shard, self._require_room)
             state = built.generation.state
             totals.update(
                 scanned=state.scanned, replayed=built.replayed, dead_letters=state.dead_letters
@@ -139,8 +144,11 @@ class Rebuild(Task[RebuildRequest]):
 
             def review() -> RebuildResult:
                 nonlocal due, result
+                staged = any(each.shard.manifest.staged for each in held)
                 for each in held:
                     each.require_wanted()
+                if not (staged or self.request.hold):  # another job's swap has approved the edit
+                    job.release()
                 if time.monotonic() >= due:
                     comparison = diff.result(compare_searches())
                     result = result.model_copy(update={"comparison": comparison})
@@ -150,6 +158,10 @@ class Rebuild(Task[RebuildRequest]):
             job.hold(review)
         for each in held:
             self._swap(job, each)
+        for shard in {id(each.shard.definition.template): each.shard for each in held}.values():
+            if not shard.manifest.staged:  # or a further edit has been staged just now
+                for other in self._all_shards.sharing_template(shard):
+                    other.unstage()
         return result
 
     def _swap(self, job: Job, built: Built) -> None:

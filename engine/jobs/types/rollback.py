@@ -38,9 +38,8 @@ class Rollback(Task[IndexJobRequest]):
 
     def admit(self) -> None:
         for shard in self.shards:
-            sharing = [
-                s for s in self._all_shards if s.definition.template is shard.definition.template
-            ]
+            _require_no_staged_edit(shard)
+            sharing = self._all_shards.sharing_template(shard)
             if _restores_template(shard, _previous(shard)) and len(sharing) > len(self.shards):
                 raise Conflict(
                     "This rollback restores an earlier template, which other databases share.",
@@ -64,11 +63,13 @@ class Rollback(Task[IndexJobRequest]):
     def run(self, job: Job) -> RollbackResult:
         job.begin("swapping")
         due = [shard for shard in self.shards if shard.manifest.built_by != job.id]
+        for shard in due:
+            _require_no_staged_edit(shard)
         for shard, generation in [(shard, _previous(shard)) for shard in due]:
             shard.swap(generation, job.id, self._settings().rebuild.keep_previous)
         number, not_restored = max(each.require_serving().number for each in self.shards), None
         for shard in self.shards:
-            if shard.outdated:
+            if shard.outdated and not shard.manifest.staged:
                 definition = shard.answering
                 template = definition.template.as_written()
                 try:
@@ -79,6 +80,15 @@ class Rollback(Task[IndexJobRequest]):
                     not_restored = str(error)
         result = RollbackResult(generation=number, template_not_restored=not_restored)
         return publish_swapped(job, self._persister, self.shards, result)
+
+
+def _require_no_staged_edit(shard: Shard) -> None:
+    if shard.manifest.staged:
+        raise Conflict(
+            f"An edit of {shard.definition.label} is held, and a rollback would undo it.",
+            "Swap or discard that edit first.",
+            code="edit_staged",
+        )
 
 
 def _previous(shard: Shard) -> Generation:

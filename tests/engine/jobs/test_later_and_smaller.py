@@ -26,7 +26,7 @@ def test_a_job_waits_for_its_time_and_is_in_nobodys_way(db, new_engine):
         assert "must be an ISO time" in engine.refusal("rebuild", "ordered", notBefore=wrong)
     tonight, due, missed = (
         engine.submit(kind, "ordered", notBefore=after(hours=hours).isoformat())
-        for kind, hours in (("rebuild", 5), ("verify", 6), ("verify", 7))
+        for kind, hours in (("rebuild", 5), ("verify", 6), ("rebuild", 7))
     )
     assert (engine.index()["status"], engine.status()["queue"]["depth"]) == ("healthy", 0)
     assert engine.run("verify", "ordered", notBefore=after(days=-3))["checked"] == 100
@@ -41,13 +41,15 @@ def test_a_job_waits_for_its_time_and_is_in_nobodys_way(db, new_engine):
             times = {"created_at": after(hours=-9), "not_before": after(hours=-hours)}
             history.save(history.get(job).model_copy(update=times))
     engine.start().wait(due)
-    assert "paused instead of starting late" in engine.wait(missed, "paused")["cause"]
+    assert "miss its time" in engine.wait(missed, "paused")["cause"]
+    engine.set_templates([ORDERED])
+    assert_matches(engine.sync(), db.c, ["sender", "-at"])
     engine.steer(missed, "resume")
-    engine.wait(missed)
+    assert engine.wait(missed)["result"]["scanned"] == 100
     waiting = engine.job(tonight)
     assert (waiting["state"], waiting["waitingCode"]) == ("queued", "not_before")
     assert engine.steer(tonight, "cancel")["state"] == "cancelled"
-    assert (engine.index()["status"], engine.index()["generation"]) == ("healthy", 3)
+    assert (engine.index()["status"], engine.index()["generation"]) == ("healthy", 5)
 
 
 def test_one_collection_of_a_pattern_is_read_again_alone(db, new_engine):

@@ -122,10 +122,41 @@ def test_no_other_rebuild_lets_a_staged_edit_through(db, new_engine):
     engine.wait(running)
     assert (engine.index()["generation"], engine.index()["outdated"]) == (2, False)
 
+    engine.steer(stage(engine, ordered("new", "c", "b"))["id"], "cancel")
+    eventually(lambda: not engine.status()["activeJobs"])
+    assert [each["name"] for each in engine.status()["indexes"]] == ["i"]
     job = stage(engine, ordered("new", "c", "b"))
     assert engine.index("new")["generation"] is None
     engine.steer(job["id"], "swap")
     assert engine.wait(job["id"])["result"]["comparison"]["added"] == 300
+
+
+def test_what_has_nothing_to_serve_gets_the_earlier_form(db, new_engine):
+    """An index in memory after a restart, and a database that appears meanwhile."""
+    late = db.client[f"{db.name}_late"]
+    db.c.insert_one({"_id": 1, "a": 1, "b": 2})
+    earlier = ordered("i", "c", "a", backend="memory")
+    engine = new_engine(earlier, databases=[db.name, f"{db.name}_l*"]).start().sync()
+    engine.run("rebuild", "i")
+    job = stage(engine, earlier | {"fields": [{"field": "b"}]}, replaces="i")
+    assert "Swap or discard" in engine.refusal("rollback", "i")
+    late.c.insert_one({"_id": 1, "a": 1, "b": 2})
+    engine.restart().sync()
+
+    def servers(field):
+        asked = {"collection": "c", **request((), [field])}
+        replies = (engine.search(**asked, database=each.name) for each in (db, late))
+        return [each.body.get("servedBy") for each in replies]
+
+    def states():
+        return [each["state"] for each in engine.status()["activeJobs"]]
+
+    eventually(lambda: states() == ["held", "held"] and servers("a") == ["index", "index"])
+    assert "index" not in servers("b")
+    engine.steer(job["id"], "swap")
+    eventually(lambda: not states())
+    assert servers("b") == ["index", "index"]
+    assert not any(each["staged"] for each in engine.status()["indexes"])
 
 
 def test_writes_during_a_comparison_are_no_difference(db, new_engine):
