@@ -88,7 +88,8 @@ class ConsoleKind(Generic[AnswerT]):
             answer = self.answer.from_wire(reply.body)
             view = self.view(request, answer)
         by = "MongoDB (fallback)" if view.fallback else answer.index
-        notes = [f"{view.amount} from {by}; the index is {reply.state}.", *view.notes]
+        state = "incomplete" if answer.dead_letters and reply.state == "healthy" else reply.state
+        notes = [f"{view.amount} from {by}; the index is {state}.", *view.notes]
         if dead := answer.dead_letters:
             notes.append(
                 f"It lacks {counted(dead, 'document')} that could not be indexed (dead letters)."

@@ -82,7 +82,7 @@ def job_outcome(job: JobView) -> str:
     if job.state == "held" and (found := comparison_of(job)):
         counts = ", ".join(f"{name} {count(n)}" for name, n in compared(found).items())
         searches = f" {searches_summary(found.searches)}" if found.searches else ""
-        return f"Documents, compared with the serving index: {counts}.{searches}"
+        return f"{searches} Documents: {counts}.".strip()
     if job.state != "succeeded":
         return job.error or ("Cancelled; the index is as it was." if builds(job) else "Cancelled.")
     text, notes = _listed(result) or "done", list(result.notes or ())

@@ -1,4 +1,7 @@
-"""Takes Python's and the system's own wording out of a message. data/engine.log keeps it."""
+"""Words a message for the window: no internals, and controls in place of keys and commands.
+
+data/engine.log keeps the original.
+"""
 
 import re
 
@@ -11,7 +14,17 @@ _NETWORK = {
     "nodename nor servname provided, or not known": "no host has that name",
     "getaddrinfo failed": "no host has that name",
 }
-_CAUSE = re.compile("|".join(_NETWORK))
+CONTROLS = {
+    "`indexdesk status`": "the Overview",
+    "`indexdesk jobs`": "The Jobs page",
+    "raise buffer.maxSize": "raise the buffer's size cap in Settings",
+    "Set publish.maxRate": "Limit publishing in Settings",
+    "by publish.maxRate": "in Settings",
+    "rebuild.keepPrevious says": "Settings allow a rollback",
+    "maxConcurrent is": "the limit on jobs at the same time is",
+}
+_PHRASES = _NETWORK | CONTROLS
+_CAUSE = re.compile("|".join(map(re.escape, _PHRASES)))
 _NUMBER = re.compile(r"\[(?:Errno|WinError) -?\d+\] | \(os error \d+\)| \(_ssl\.c:\d+\)")
 _TLS_CODE = re.compile(r"\[SSL(?:: [A-Z0-9_]+)?\] ")
 # An exception's repr, where the engine puts one: after a colon, at the end of a sentence.
@@ -20,4 +33,4 @@ _REPR = re.compile(r"(?<=: )[A-Z]\w*(?:Error|Exception)\(.*?\)(?=\.(?:\s|$)|$)")
 
 def plainly(text: str) -> str:
     text = _TLS_CODE.sub("", _NUMBER.sub("", text[:4000]))
-    return _REPR.sub("an unexpected error", _CAUSE.sub(lambda found: _NETWORK[found[0]], text))
+    return _REPR.sub("an unexpected error", _CAUSE.sub(lambda found: _PHRASES[found[0]], text))

@@ -1,12 +1,14 @@
 """The words for a status, without an engine."""
 
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import pytest
 
+import engine
 from console.text import status_text
 from console.text.advice import advise, troubles
-from console.text.plain_words import plainly
+from console.text.plain_words import CONTROLS, plainly
 from console.window import link
 from engine.contract.jobs import JobView
 from engine.contract.status import IndexStatus, Status
@@ -128,3 +130,10 @@ def test_the_log_tells_of_new_dead_letters_in_few_lines(caplog):
     caplog.clear()
     log.note({f"tenant{number}.i": 1 for number in range(2000)}, 400)
     assert caplog.messages[5:] == ["Other indexes with new dead letters: 1,995."]
+
+
+def test_each_key_that_is_reworded_as_a_control_is_still_said_by_the_engine():
+    files = Path(engine.__file__).parent.rglob("*.py")
+    source = "".join(each.read_text(encoding="utf-8") for each in files)
+    assert [phrase for phrase in CONTROLS if phrase not in source] == []
+    assert plainly("Start it again, or raise buffer.maxSize.").endswith("size cap in Settings.")

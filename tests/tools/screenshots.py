@@ -200,7 +200,7 @@ def hold_an_edit(operator, camera):
     view.message.hide()
     view.go_to("Jobs", job[0])
     review = view.page.review
-    operator.pick(review.searches.table, "Search", "failing")
+    operator.pick(review.searches.table, "Search", "webhook")
     operator.until(lambda: review.searches.sides.held.table.rows.shown)
     camera.take("jobs-held")
     operator.pick(review.searches.sides.serving.table, "_id", "")

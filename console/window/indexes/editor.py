@@ -28,6 +28,7 @@ from console.window.widgets.basic import (
 from console.window.widgets.forms import Form, Pane
 from console.window.widgets.inputs import Choice, Switch, Text
 from console.window.widgets.table import text_table
+from engine.common import extjson
 from engine.common.errors import DeskError
 from engine.config.editing import to_yaml
 from engine.config.pattern import compile_pattern
@@ -36,6 +37,7 @@ from engine.contract.status import IndexStatus
 from engine.contract.workspace import (
     CollectionView,
     DocumentOutcome,
+    FieldView,
     TemplatePreview,
     TemplateRequest,
 )
@@ -210,7 +212,7 @@ class EditorPage(Page):
             return  # the preview says what is wrong with it
         found = next((each for each in self._here() if pattern.matches(each.name)), None)
         fields = await self.link.client.fields(found.database, found.name) if found else []
-        rows = [(f.field, ", ".join(f.types), f"{f.share:.0%}", f.example) for f in fields]
+        rows = [(f.field, ", ".join(f.types), f"{f.share:.0%}", _example(f)) for f in fields]
         self.sampled.present(
             rows, "It has no documents yet." if found else "No collection matches yet."
         )
@@ -304,6 +306,13 @@ class EditorPage(Page):
             dialog.open()
         elif tried:
             self._loading.attempt(save(), self._refused)
+
+
+def _example(field: FieldView) -> str:
+    try:
+        return bson_text.shell(extjson.loads(field.example))
+    except DeskError:  # a long one has been cut short
+        return field.example
 
 
 def _outcome(sample: DocumentOutcome) -> str:

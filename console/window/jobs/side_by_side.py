@@ -34,6 +34,7 @@ class _Answer(NamedTuple):
     headers: Sequence[str] = ()
     rows: Sequence[Sequence[str]] = ()
     refs: Sequence[Body] = ()
+    total: int = 0
 
     @property
     def keys(self) -> list[str]:
@@ -110,6 +111,7 @@ class SideBySide(QWidget):
                 for at, cells in enumerate(own.rows)
             ]
             title = f"{name}: {held_text.found(outcome)}{' found' * bool(outcome.answer)}"
+            title += f", the first {len(rows):,} shown" * (len(rows) < own.total)
             side.present(title, own.headers, rows, outcome.error or "Nothing matches.")
 
 
@@ -126,7 +128,9 @@ def _read(request: Body, outcome: SearchOutcome, template: Body) -> _Answer:
         [bson_text.ending(extjson.typed(ref["id"])), *(cells[at] for at in kept)]
         for ref, cells in zip(refs, view.rows, strict=True)
     ]
-    return _Answer(["_id", *(view.headers[at] for at in kept)], rows, refs)
+    return _Answer(
+        ["_id", *(view.headers[at] for at in kept)], rows, refs, outcome.answer.get("total", 0)
+    )
 
 
 def _changes(own: list[str], other: list[str], word: str) -> dict[int, str]:

@@ -63,7 +63,7 @@ class Pipeline(QWidget):
         )
         if figures := status.persister:
             oldest = f"oldest {units.duration(figures.oldest_mark_seconds or 0)}"
-            written = f"{units.counted(figures.persisted, 'row')} written"
+            written = f"{units.count(figures.persisted)} written"
             self.cards["publishing"].say(
                 f"{units.count(figures.dirty)} dirty", f"{oldest} · {written}"
             )
