@@ -200,7 +200,7 @@ class Publisher:
             if theirs and f"{name}.".startswith(f"{label}.") and name not in names:
                 target.drop(name)
         rows.generation.set_count(PUBLISHED_DRIFT, 0)
-        log.info("Published %s afresh: %s rows.", label, f"{round_.written:,}")
+        log.info("Published %s afresh. Rows written: %s.", label, f"{round_.written:,}")
 
     def _renew_lease(self) -> int:
         """Renew the lease or raise. Gives how often it has changed hands."""

@@ -223,7 +223,7 @@ class ApplyDialog(Confirmation):
         self._edits = edits
         self.hold = Switch(_HOLD)
         if edits:
-            self.form.add("", self.hold)
+            self.place(self.hold)
             self.hold.put(link.production)
             self.hold.changed.connect(self.review)
         documents, limit = tried.documents, link.status.limits.qps_limit if link.status else 0

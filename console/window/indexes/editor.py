@@ -212,7 +212,7 @@ class EditorPage(Page):
             return  # the preview says what is wrong with it
         found = next((each for each in self._here() if pattern.matches(each.name)), None)
         fields = await self.link.client.fields(found.database, found.name) if found else []
-        rows = [(f.field, ", ".join(f.types), f"{f.share:.0%}", _example(f)) for f in fields]
+        rows = [(f.field, _types(f), f"{f.share:.0%}", _example(f)) for f in fields]
         self.sampled.present(
             rows, "It has no documents yet." if found else "No collection matches yet."
         )
@@ -306,6 +306,12 @@ class EditorPage(Page):
             dialog.open()
         elif tried:
             self._loading.attempt(save(), self._refused)
+
+
+def _types(field: FieldView) -> str:
+    """The commonest, and how many others the sample has."""
+    first, *others = field.types
+    return f"{first} +{len(others)}" if others else first
 
 
 def _example(field: FieldView) -> str:

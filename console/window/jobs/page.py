@@ -89,6 +89,7 @@ class JobsPage(Page):
         jobs = [job if job.finished else active.get(job.id, job) for job in self.link.jobs]
         self.table.present(jobs)
         self.table.setColumnHidden(1, len(status.databases) < 2)
+        self.table.setColumnHidden(3, not any(job.state in ("running", "paused") for job in jobs))
         newest = jobs[0] if jobs else None
         # A job that an operator has just started is of interest.
         if newest and newest.id != self._newest:

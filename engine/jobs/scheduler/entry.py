@@ -12,6 +12,7 @@ from engine.common import extjson
 from engine.common.errors import DeskError, Unavailable
 from engine.common.redact import redact
 from engine.contract.jobs import ENGINE, FIRST_BUILD, JobView
+from engine.contract.results import VerifyResult
 from engine.jobs.job import Cancelled, Job
 from engine.jobs.task import AnyTask, Unfinished
 from engine.source.diagnosis import Refused
@@ -40,12 +41,16 @@ class QueueEntry:
         """Whether it has begun a generation, which another rebuild would discard."""
         return any(shard.manifest.candidate_job == self.job.id for shard in self.task.shards)
 
-    def attempt(self) -> tuple[Outcome, bool]:
-        """Run the task. Also says whether another try might succeed."""
+    @property
+    def title(self) -> str:
         view = self.job.view()
         subject = view.index and ".".join(filter(None, (view.database, view.index)))
         kind = "build" if (view.cause or "").startswith(FIRST_BUILD) else view.type
-        title = " of ".join(filter(None, (kind, subject)))
+        return " of ".join(filter(None, (kind, subject)))
+
+    def attempt(self) -> tuple[Outcome, bool]:
+        """Run the task. Also says whether another try might succeed."""
+        view, title = self.job.view(), self.title
         log.info("Started the %s. %s", title, view.cause or f"{view.by} asked for it.")
         try:
             result = self.task.run(self.job)
@@ -61,7 +66,9 @@ class QueueEntry:
             log.exception("The %s failed.", title)
             return failure(DeskError(redact(repr(error)))), False
         figures = (f"{to_snake(name).replace('_', ' ')} {n:,}" for name, n in result.counts.items())
-        log.info("Finished the %s: %s.", title, ", ".join(figures))
+        differs = isinstance(result, VerifyResult) and result.found
+        level = logging.WARNING if differs else logging.INFO
+        log.log(level, "Finished the %s: %s.", title, ", ".join(figures))
         for note in result.notes or ():
             log.warning("%s", note)
         return {"state": "succeeded", "phase": "done", "result": result}, False

@@ -295,6 +295,7 @@ class JobQueue:
 
     def _held(self, job: Job) -> None:
         with self._lock:
+            log.info("The %s waits to be swapped in or discarded.", self._entries[job.id].title)
             self._history.save(job.view())
             self.dispatch()
 

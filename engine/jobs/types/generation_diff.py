@@ -21,6 +21,8 @@ _EXAMPLES = 10  # of each sort of difference
 _ENTRIES_READ = 500
 _ENTRIES_SHOWN = 5  # of those that the other side lacks
 
+Side = tuple[Generation, bytes | None]  # and its forward index's row for one document
+
 
 class GenerationDiff:
     def __init__(self) -> None:
@@ -65,9 +67,17 @@ class GenerationDiff:
             job.advance(len(keys))
             start = last + b"\0"
 
-    def _note(self, key: bytes, *sides: tuple[Generation, bytes | None]) -> None:
+    def _alike(self, *sides: Side) -> bool:
+        (old, before), (new, after) = sides
+        if not (before and after):
+            return before == after
+        if self._unseen:  # such entries name a field by its place in the template, which may shift
+            return _described(old, before) == _described(new, after)
+        return before == after or bool(unpack(before) == unpack(after))
+
+    def _note(self, key: bytes, *sides: Side) -> None:
         (_, before), (new, after) = sides
-        if before == after or (before and after and unpack(before) == unpack(after)):
+        if self._alike(*sides):
             self._counts["same"] += 1
             return
         sort: Literal["added", "removed", "changed"]
@@ -94,6 +104,11 @@ class GenerationDiff:
                     held=shown[1],
                 )
             )
+
+
+def _described(generation: Generation, row: bytes) -> list[str]:
+    auditor = generation.kind.auditor(generation.store)
+    return sorted(map(repr, auditor.describe(generation.forward_index.indexer, unpack(row)[1])))
 
 
 def _template_diff(*generations: Generation) -> str | None:

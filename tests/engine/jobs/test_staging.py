@@ -208,3 +208,14 @@ def test_the_order_of_ties_and_of_terms_is_no_difference():
     assert judged(terms(3, 1, 2), terms(2, 3, 1)) == ([[1, 2], [1, 2]], False, True)
     assert judged(terms(3, 1, 2), terms(2, 9, 1)) == ([[3, 1], [9, 1]], True, True)
     assert judged(terms(3, 1, 2, more="x"), terms(2, 9, 1))[1:] == (False, False)
+
+
+def test_a_field_that_a_document_lacks_does_not_count_it_as_changed(db, new_engine):
+    db.c.insert_many([{"_id": 1, "title": "whale"}, {"_id": 2, "title": "sea", "blurb": "salt"}])
+    apart = {"analyzer": "unicode"}  # numbers the fields, and the new one comes first
+    engine = new_engine(BOOKS | apart).start().sync()
+    comparison = stage(engine, EDIT | apart, replaces="books")["result"]["comparison"]
+    assert (comparison["same"], comparison["changed"]) == (1, 1)
+    (example,) = comparison["examples"]
+    assert (example["serving"], example["held"]) == ([], [{"field": "blurb", "text": "salt"}])
+    eventually(lambda: "waits to be swapped in or discarded" in engine.log())
