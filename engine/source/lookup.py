@@ -16,7 +16,7 @@ from engine.values.raw import Value
 
 _MAX_BYTES = 32 << 20
 _BATCH = 100_000
-_UNIONS = 300  # a pipeline may have 1,000 stages
+_UNIONS = 40  # a pipeline may have 50 stages on Atlas's small tiers, and 200 in a debug build
 _NEVER_AN_ID = (raw.ARRAY, raw.REGEX, raw.UNDEFINED)  # and `$in` would try a regex on every key
 
 

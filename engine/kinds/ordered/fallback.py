@@ -16,6 +16,7 @@ from engine.source.diagnosis import Unreachable
 from engine.source.lookup import projection
 from engine.source.traits import Traits, traits_of
 from engine.values import paths, raw, sortkey
+from engine.values.matching import Matcher
 from engine.values.raw import Value
 from engine.values.sortkey import Rank
 
@@ -28,6 +29,8 @@ _COMPARABLE = frozenset(Rank) - {
     Rank.MIN_KEY, Rank.UNDEFINED, Rank.ARRAY, Rank.REGEX, Rank.MAX_KEY
 }  # fmt: skip
 _COLLATED = (raw.STRING, raw.SYMBOL, raw.OBJECT, raw.ARRAY)
+_CLOSED = {b"$eq": "eq", b"$gt": "gte", b"$gte": "gte", b"$lt": "lte", b"$lte": "lte"}
+_NO_DOCUMENT = {"_id": {"$exists": False}}
 _TIEBREAK = "_indexdesk"  # any field will do, since `_id` leaves no ties
 
 Clause = dict[str, Any]
@@ -68,11 +71,10 @@ def find(
     for each in order:
         sort.setdefault(each.field, -1 if each.descending else 1)
     if traits.clustered and traits.collated:
-        # MongoDB 6.0 takes such a collection's own order for the simple one, both to sort by `_id`
-        # and to bound a scan, and so answers wrongly. These two keep it from doing either.
-        clauses = _unbounded(clauses)
+        # MongoDB 6.0 would take such a collection's own order for the simple one.
         sort.setdefault(_TIEBREAK, 1)
-    elif after and order[0].field == "_id" and not traits.collated:
+    clauses = _with_safe_bounds(clauses, traits)
+    if after and order[0].field == "_id" and not traits.collated:
         last, descending = after[1][0], order[0].descending
         clauses = [*clauses, _beyond(collection, traits, last, descending=descending)]
     if after and (earlier := list(_surely_not_after(order, after[1]))):
@@ -108,23 +110,42 @@ def find(
 
 
 def count(collection: Collection[RawBSONDocument], clauses: Sequence[Clause]) -> int:
-    traits = traits_of(collection)
-    if traits and traits.clustered and traits.collated:
-        clauses = _unbounded(clauses)
+    if traits := traits_of(collection):
+        clauses = _with_safe_bounds(clauses, traits)
     query = {"$and": list(clauses)} if clauses else {}
     return collection.count_documents(query, collation={"locale": "simple"}, maxTimeMS=_MAX_TIME_MS)
 
 
-def _unbounded(clauses: Sequence[Clause]) -> list[Clause]:
-    return [{"$nor": [{"$nor": [each]}]} if _collates_id(each) else each for each in clauses]
+def _with_safe_bounds(clauses: Sequence[Clause], traits: Traits) -> list[Clause]:
+    """The same conditions, in a form that MongoDB answers rightly on a clustered collection.
+
+    It turns a condition on `_id` into the bounds of its scan, and errs in three ways. 6.0 ignores
+    the collation. Going backwards, 7.0 and 8.0 confuse which end is open. 8.0 and 8.3 let in the
+    first value of the next type. So the condition is hidden in an `$or`, which gives no bounds, and
+    beside it stands a closed bound to seek by, unless the collation affects it.
+    """
+    if not traits.clustered:
+        return list(clauses)
+    safe: list[Clause] = []
+    for each in clauses:
+        either = [each, _NO_DOCUMENT]
+        if isinstance(test := each.get("_id"), RawBSONDocument):
+            [(op, value)] = raw.elements(bytes(test.raw))
+            if not (traits.collated and value[0] in _COLLATED):
+                safe.append(_compare("_id", _CLOSED[op], value))
+            if op in (b"$gte", b"$lte"):  # MongoDB would drop an `$or` that repeats the bound
+                either = [_compare("_id", part, value) for part in (op[1:3].decode(), "eq")]
+        safe.append({"$or": either} if _may_bound(each, traits) else each)
+    return safe
 
 
-def _collates_id(clause: Clause) -> bool:
-    """Whether it may compare `_id` with a value that is or holds a string."""
-    if "$or" in clause or "$and" in clause:
-        return True
-    test = clause.get("_id")
-    return isinstance(test, RawBSONDocument) and raw.sole_value(bytes(test.raw))[0] in _COLLATED
+def _may_bound(clause: Clause, traits: Traits) -> bool:
+    """Whether the bounds that MongoDB takes from this clause of `conditions` could be wrong."""
+    if "$and" in clause:  # a template's filter
+        return "_id" in Matcher(bytes(clause["$and"][0].raw)).fields
+    if "$or" in clause:  # equalities on one field
+        return traits.collated and "_id" in clause["$or"][0]
+    return isinstance(clause.get("_id"), RawBSONDocument)
 
 
 def _beyond(

@@ -1,5 +1,6 @@
 """What each query costs MongoDB, on collections that it stores or compares in other ways."""
 
+from itertools import product
 from types import SimpleNamespace
 
 import pytest
@@ -59,8 +60,8 @@ def id_of(document):
     return raw.fields(document)[b"_id"]
 
 
-def definition(source, *fields):
-    template = OrderedTemplate.model_validate(ordered("i", "c", *fields))
+def definition(source, *fields, **keys):
+    template = OrderedTemplate.model_validate(ordered("i", "c", *fields, **keys))
     return Definition(source.database.name, template)
 
 
@@ -120,10 +121,10 @@ def test_samples_and_counts_read_no_more_than_they_give(source, client):
     assert state_of(client).documents_read == 30
 
 
-def from_the_fallback(source, client, filters, order):
-    body = {"database": source.database.name, "collection": "c", "limit": 300}
+def from_the_fallback(source, client, filters, order, limit=300, **keys):
+    body = {"database": source.database.name, "collection": "c", "index": "i", "limit": limit}
     body |= request(filters, order)
-    found, templates = [], [definition(source, *order)]
+    found, templates = [], [definition(source, *order, **keys)]
     while True:
         answer = OrderedQuery(body, templates).fall_back(client, NotReady("It is a test."))
         found += [ref.id for ref in answer.refs]
@@ -143,6 +144,7 @@ def test_the_fallback_keeps_the_simple_order_and_seeks_to_its_page(source, clien
         [("_id", "eq", {"a": "K0251"})],
         [("_id", "gt", "K0251")],
         [("_id", "lte", "k0250")],
+        [("_id", "in", ["k0251", "K0253", 7])],
         [("_id", "prefix", "K02")],
         [("_id", "gte", 10)],
         [("_id", "lt", 490)],
@@ -155,6 +157,23 @@ def test_the_fallback_keeps_the_simple_order_and_seeks_to_its_page(source, clien
         last_page = max(at for at, each in enumerate(entries) if each["op"] == "query")
         assert examined(entries[last_page:]) <= len(IDS) % 300 + 5
     assert state_of(client).documents_read >= len(IDS)
+
+
+@pytest.mark.parametrize("order", ["_id", "-_id"])
+def test_the_fallback_keeps_each_end_of_a_clustered_range_open_or_closed(db, client, order):
+    ids = [None, *map(float, ("nan", "-inf", "inf")), *range(1, 6), *"abc", "", {}, {"a": 1}]
+    for collection in (db.create_collection("c", **CLUSTERED), db.twin):
+        collection.with_options(write_concern=MAJORITY).insert_many({"_id": id_} for id_ in ids)
+    for low, high in ((2, 5), ("", "c")):
+        lows, highs = [None, ("gt", low), ("gte", low)], [None, ("lt", high), ("lte", high)]
+        for ends, limit in product(product(lows, highs), (1, 300)):
+            filters = [("_id", *end) for end in ends if end]
+            expected = repr(find_ids(db.twin, filters, [order]))  # NaN does not equal itself
+            assert repr(from_the_fallback(db.c, client, filters, [order], limit)) == expected, ends
+            if filters:
+                own = {"_id": {f"${op}": value for _, op, value in filters}}
+                found = from_the_fallback(db.c, client, [], [order], limit, filter=own)
+                assert repr(found) == expected, own
 
 
 def test_updates_and_traces_after_a_collection_becomes_clustered(db, new_engine):
