@@ -40,7 +40,7 @@ def freeze() -> Path:
 
 
 def strip(folder: Path) -> None:
-    """Qt comes stripped, and NumPy's libraries do not load once they are."""
+    """Qt comes stripped, and libraries that a wheel bundles may not load once they are."""
     libraries = [
         file
         for file in folder.rglob("*.so*")

@@ -1,8 +1,8 @@
 """What publishing has cost MongoDB. Oplog bytes are estimated from what was written.
 
 The overheads are those of MongoDB 6.0's oplog entries, and a test holds the sum to the real oplog.
-A row that is sent whole is counted whole, though MongoDB logs only its difference. So the estimate
-errs high, which is the safe side for the throttle.
+A row that is sent whole is counted whole, though MongoDB logs only its difference, and from 8.0 a
+batch of inserts shares one entry. So the estimate errs high, the safe side for the throttle.
 """
 
 from collections import deque

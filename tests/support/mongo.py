@@ -28,6 +28,10 @@ class Server(Mongod):
         )
         return self
 
+    @property
+    def release(self):
+        return tuple(self.client.server_info()["versionArray"][:2])
+
     def signal(self, number):
         self.process.send_signal(number)
 

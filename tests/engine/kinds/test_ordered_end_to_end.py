@@ -1,5 +1,7 @@
 """Ordered indexes through a real engine, with both backends."""
 
+from functools import partial
+
 import pytest
 from bson import DatetimeMS, Decimal128, Int64, ObjectId
 
@@ -51,7 +53,7 @@ def test_public_data_scanned_and_streamed(db, new_engine, sample, backend):
                 assert_matches(engine, collection, rest, filters, page=13)
 
 
-def test_awkward_values_and_ids(db, new_engine, backend):
+def test_awkward_values_and_ids(db, mongo, new_engine, backend):
     values = [
         float("nan"), 0.0, -0.0, float("inf"), float("-inf"), 2**53 + 1, float(2**53), None, [],
         Decimal128("9007199254740993"), "a\0b", "a", DatetimeMS(2**60), DatetimeMS(-(2**60)),
@@ -64,7 +66,8 @@ def test_awkward_values_and_ids(db, new_engine, backend):
     db.c.insert_many({"v": value} for value in values)
     assert_matches(engine, db.c, ["v"], page=3)
     for value in values:
-        assert_matches(engine, db.c, [], [("v", "eq", value)])
+        served_by = "fallback" if value is None and mongo.release >= (8, 0) else "index"
+        assert_matches(engine, db.c, [], [("v", "eq", value)], served_by=served_by)
     missing = [("v", "eq", None)]
     assert list(map(type, engine.ids("c", missing))) == list(map(type, find_ids(db.c, missing)))
 
@@ -130,18 +133,19 @@ def test_a_memory_index_that_outgrows_its_cap_fails_and_falls_back(db, new_engin
 
 
 def test_null_is_left_to_a_server_whose_rules_for_it_have_changed(db, new_engine, proxy):
-    """No MongoDB 8 is at hand, so a proxy reports its wire version for this one."""
+    """A proxy reports the wire version of 7.0 and then of 8.0, whichever server this is."""
 
-    def as_version_8(answer):
+    def report(version, answer):
         if "maxWireVersion" in answer:
-            answer["maxWireVersion"] = 25
+            answer["maxWireVersion"] = version
 
     for name, odd in (("plain", {"a": {"b": None}}), ("arrays", {"a": [1]}), ("empty", {"a": []})):
         db[f"m_{name}"].insert_many([odd, {"a": {"b": 1}}, {}])
+    proxy.edit_answer = partial(report, 21)
     engine = new_engine(ordered("i", "m_*", "a.b"), uri=proxy.uri).start()
     null, one = [("a.b", "eq", None)], [("a.b", "eq", 1)]
     assert_matches(engine, db.m_arrays, [], null, served_by="index")
-    proxy.edit_answer = as_version_8
+    proxy.edit_answer = partial(report, 25)
     engine.restart()
     assert_matches(engine, db.m_plain, ["a.b"], null, served_by="index")
     for collection in (db.m_arrays, db.m_empty):

@@ -55,7 +55,8 @@ def test_forecasts_are_near_what_is_then_published(db, mongo, out, new_engine, k
     assert (forecast["warnings"], preview(engine, "persist", kind)["publishBytes"]) == ([], None)
     with measuring(mongo, out.database.name) as cost:
         engine.run("rebuild", kind)
-    assert forecast["oplogShare"] == pytest.approx(cost.oplog / (990 << 20), rel=0.2)
+    most = 1.2 if mongo.release < (8, 0) else 1.7  # from 8.0 a batch of inserts shares one entry
+    assert 0.8 < forecast["oplogShare"] / (cost.oplog / (990 << 20)) < most
     assert preview(engine, "rollback", kind)["publishBytes"] == forecast["publishBytes"]
 
 

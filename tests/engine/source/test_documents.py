@@ -58,7 +58,7 @@ def test_paths_into_a_dbref(db, new_engine):
     )
 
 
-def test_verify_finds_and_repairs_what_apply_ops_wrote(db, new_engine):
+def test_what_apply_ops_wrote_is_followed_or_else_repaired(db, mongo, new_engine):
     db.c.insert_many({"_id": n, "v": n} for n in range(4))
     engine = new_engine(ordered("i", "c", "v")).start().sync()
     ns = db.c.full_name
@@ -68,6 +68,8 @@ def test_verify_finds_and_repairs_what_apply_ops_wrote(db, new_engine):
         {"op": "d", "ns": ns, "o": {"_id": 2}},
     ]
     db.client.admin.command("applyOps", operations)
-    assert engine.sync().ids("c") == [0, 1, 2, 3] != find_ids(db.c, (), ["v"])
-    assert engine.verify("i", repair=True) == {"missing": 1, "stale": 1, "extra": 1, "repaired": 3}
+    if mongo.release < (7, 0):  # it is atomic there, and sends no events
+        assert engine.sync().ids("c") == [0, 1, 2, 3] != find_ids(db.c, (), ["v"])
+        found = engine.verify("i", repair=True)
+        assert found == {"missing": 1, "stale": 1, "extra": 1, "repaired": 3}
     assert_matches(engine, db.c, ["v"])

@@ -1,5 +1,7 @@
 """Continuity is proven, never assumed."""
 
+from pymongo import WriteConcern
+
 from tests.support import traffic
 from tests.support.engine import ordered
 from tests.support.mongo import SMALL_OPLOG
@@ -52,6 +54,8 @@ def test_an_idle_database_outlives_the_oplog(new_server, new_engine):
 def test_another_deployment_under_the_same_name_is_a_gap(new_server, new_engine):
     first = new_server().start()
     traffic.fill(first.client.app.c, 20)
+    # Once the fill is committed, the stream starts after it, and the buffer has no event to check.
+    first.client.elsewhere.c.with_options(write_concern=WriteConcern("majority")).insert_one({})
     engine = new_engine(TEMPLATE, uri=first.uri, databases=["app"]).start().sync()
     engine.stop()
     second = new_server().start()
