@@ -40,7 +40,7 @@ def freeze() -> Path:
 
 
 def strip(folder: Path) -> None:
-    """Qt comes stripped, and libraries that a wheel bundles may not load once they are."""
+    """Qt is left out, because it comes stripped."""
     libraries = [
         file
         for file in folder.rglob("*.so*")

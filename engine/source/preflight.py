@@ -125,7 +125,7 @@ def _server(client: Client, uri: SecretStr, replica_set: str) -> Iterator[Check]
     if not replica_set:
         yield Check.warning(
             "sharded cluster",
-            "Sharded clusters are untested, and each _id must be unique across the shards.",
+            "Each _id must be unique across the shards, and MongoDB does not enforce that.",
             "Schedule `reconcileEvery` on each index, so that a difference would be found.",
         )
     if info["versionArray"][:2] < _OLDEST_VERSION:

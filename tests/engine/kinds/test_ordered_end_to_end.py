@@ -65,11 +65,13 @@ def test_awkward_values_and_ids(db, mongo, new_engine, backend):
     engine.start().sync()
     db.c.insert_many({"v": value} for value in values)
     assert_matches(engine, db.c, ["v"], page=3)
+    for_null = "fallback" if mongo.release >= (8, 0) else "index"
     for value in values:
-        served_by = "fallback" if value is None and mongo.release >= (8, 0) else "index"
+        served_by = for_null if value is None else "index"
         assert_matches(engine, db.c, [], [("v", "eq", value)], served_by=served_by)
     missing = [("v", "eq", None)]
-    assert list(map(type, engine.ids("c", missing))) == list(map(type, find_ids(db.c, missing)))
+    found = engine.ids("c", missing, served_by=for_null)
+    assert list(map(type, found)) == list(map(type, find_ids(db.c, missing)))
 
 
 def test_entries_leave_with_their_field_or_a_deleted_flag(db, new_engine, backend):

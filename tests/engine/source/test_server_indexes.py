@@ -182,7 +182,7 @@ def test_every_sort_of_collection_and_the_bounds(mongo, db, monkeypatch):
 
 
 def test_the_rows_of_several_shards_are_added_up():
-    """No mongos is at hand, so these rows have the shape that MongoDB's manual gives."""
+    """The rows are made up, to have chosen figures and an index that only one shard holds."""
     keys = {"shard": {"k": 1}, "shard+": {"k": 1, "a": 1}, "a": A, "ab": AB, "c": {"c": 1}}
     keys["on_one_shard"] = {"c": 1, "d": 1}
     days = {"one": datetime(2024, 1, 1, tzinfo=UTC), "two": datetime(2024, 2, 1, tzinfo=UTC)}
