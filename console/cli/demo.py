@@ -11,7 +11,7 @@ from console.api.connection import connect
 from console.cli.context import Json, Options, options_of, run
 from console.cli.display import why_no_window
 from console.cli.output import print_json, say
-from console.demo.demo import Demo
+from console.demo.demo import MESSAGES, Demo
 from console.text import units
 
 
@@ -19,6 +19,9 @@ def demo(
     context: typer.Context,
     headless: Annotated[bool, typer.Option("--headless", help="Open no window.")] = False,
     mongod: Annotated[Path | None, typer.Option(help="The mongod to run.")] = None,
+    messages: Annotated[
+        int, typer.Option(min=0, max=10_000_000, help="How many messages to load at the start.")
+    ] = MESSAGES,
     json: Json = False,
 ) -> None:
     """Try IndexDesk on a private MongoDB with sample data and live traffic."""
@@ -26,7 +29,7 @@ def demo(
     if not headless and (why := why_no_window()):
         say(f"{why} Running the demo headless.", stderr=True)
         headless = True
-    show = Demo(options.workspace.root if options.folder else None, mongod)
+    show = Demo(options.workspace.root if options.folder else None, mongod, messages)
     if headless:
         run(_headless(show, options))
     else:
@@ -35,10 +38,10 @@ def demo(
         run_window(show)
 
 
-def demo_server(program: Path, folder: Path, json: Json = False) -> None:
+def demo_server(program: Path, folder: Path, messages: int, json: Json = False) -> None:
     from console.demo.server import run_demo_server
 
-    run_demo_server(program, folder, print_json)
+    run_demo_server(program, folder, messages, print_json)
     os._exit(0)  # the thread that watches standard input may still hold it
 
 

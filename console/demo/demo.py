@@ -13,14 +13,16 @@ from engine.config.workspace import Workspace
 from engine.system.files import write_atomically
 from resources import read_text
 
+MESSAGES = 60_000
 _MARK = ".indexdesk-demo"
 
 
 class Demo:
     """The demo's MongoDB and workspace, in a temporary folder unless a folder is given."""
 
-    def __init__(self, folder: Path | None, mongod: Path | None) -> None:
+    def __init__(self, folder: Path | None, mongod: Path | None, messages: int = MESSAGES) -> None:
         self._program = find_mongod(mongod)
+        self._messages = messages
         if folder and folder.exists() and any(folder.iterdir()) and not (folder / _MARK).exists():
             raise ConfigError(
                 f"{folder} is not empty, and the demo would overwrite files in it.",
@@ -39,7 +41,7 @@ class Demo:
         root = self.workspace.root
         write_atomically(root / _MARK, "The demo replaces this folder's content.\n")
         self._server = processes.spawn(
-            "demo-server", str(self._program), str(root / "mongod"), "--json"
+            "demo-server", str(self._program), str(root / "mongod"), str(self._messages), "--json"
         )
         report = await processes.first_report(self._server, "The demo's MongoDB")
         workspace = self.workspace

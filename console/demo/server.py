@@ -33,7 +33,9 @@ _BURST = 60_000
 _SEARCH_EVERY = 0.5
 
 
-def run_demo_server(program: Path, folder: Path, report: Callable[[Document], None]) -> None:
+def run_demo_server(
+    program: Path, folder: Path, messages: int, report: Callable[[Document], None]
+) -> None:
     orders: queue.SimpleQueue[str | None] = queue.SimpleQueue()
 
     def watch_input() -> None:
@@ -48,7 +50,8 @@ def run_demo_server(program: Path, folder: Path, report: Callable[[Document], No
     try:
         mongod.launch()
         mongod.become_primary()
-        application = Application(Workspace(folder.parent), settings := scenario())
+        settings = scenario() | {"messages": messages}
+        application = Application(Workspace(folder.parent), settings)
         server = _DemoServer(mongod, settings, application)
         threading.Thread(target=_keep_searching, args=[application], daemon=True).start()
         report(

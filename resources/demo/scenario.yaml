@@ -1,7 +1,6 @@
 # The demo's chat service. Everything is generated from these lists.
 database: chat
 publishTo: indexdesk
-messages: 60000
 users: 4000
 partitions: 4
 writesPerSecond: 120

@@ -26,7 +26,7 @@ def gone(process):
 def test_the_demo_runs_and_leaves_no_process_behind(tmp_path, platform, ending):
     screen = {"QT_QPA_PLATFORM": platform, "DISPLAY": "", "WAYLAND_DISPLAY": ""}
     demo = subprocess.Popen(
-        own_command("-w", str(tmp_path), "demo"),
+        own_command("-w", str(tmp_path), "demo", "--messages", "500"),
         env=os.environ | screen | {"TMPDIR": str(tmp_path.parent)},
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,

@@ -11,7 +11,7 @@ from bson import json_util
 
 from console.api.processes import own_command
 from engine.common import extjson
-from tests.support.forked import Forked
+from tests.support import forked
 from tests.support.waiting import eventually
 
 
@@ -41,9 +41,11 @@ def template(kind, name, collection, *fields, **keys):
     return {"name": name, "kind": kind, "collectionPattern": collection, **spec, **keys}
 
 
-def cli(*arguments, env=None, **options):
-    command = own_command(*map(str, arguments))
-    env = os.environ | (env or {})
+def cli(*arguments, env=None, fork=True, **options):
+    arguments, env = [*map(str, arguments)], env or {}
+    if fork and forked.can_fork(env) and options.keys() <= {"check"}:
+        return forked.run(arguments, env, timeout=120, **options)
+    command, env = own_command(*arguments), os.environ | env
     return subprocess.run(command, capture_output=True, text=True, timeout=120, env=env, **options)
 
 
@@ -53,6 +55,7 @@ class Engine:
         self.database = databases[0]
         self.process = None
         self.may_fork = False  # see forked.py
+        self.starts = 0
         self.environment = {}
         self.program = own_command()
         self.file_limits = None  # the soft and the hard limit on open files
@@ -86,6 +89,7 @@ class Engine:
 
     def start(self):
         self.process = self._spawn("-w", str(self.root), "serve", "--json")
+        self.starts += 1
         with self.process.stdout as output:
             report = output.readline()
         if b'"url"' not in report:
@@ -94,15 +98,17 @@ class Engine:
         self.adopt()
         return self
 
+    @property
+    def _forks(self):
+        return self.may_fork and self.program == own_command() and forked.can_fork(self.environment)
+
     def _spawn(self, *arguments):
-        stderr = self.root / "stderr.txt"
-        usual = self.program == own_command() and not (self.environment or self.file_limits)
-        if self.may_fork and usual and self.process is None:
-            return Forked(arguments, stderr)
         command = [*self.program, *arguments]
         if self.file_limits:
             command = ["prlimit", "--nofile={}:{}".format(*self.file_limits), *command]
-        with stderr.open("a") as errors:
+        with (self.root / "stderr.txt").open("a") as errors:
+            if self._forks and not self.file_limits:
+                return forked.Forked(arguments, self.environment, stderr=errors, turn=self.starts)
             return subprocess.Popen(
                 command, stdout=subprocess.PIPE, stderr=errors, env=os.environ | self.environment
             )
@@ -125,7 +131,7 @@ class Engine:
         return self.start()
 
     def cli(self, *arguments, **options):
-        return cli("-w", self.root, *arguments, env=self.environment, **options)
+        return cli("-w", self.root, *arguments, env=self.environment, fork=self._forks, **options)
 
     def log(self):
         return (self.root / "data" / "engine.log").read_text()

@@ -1,30 +1,57 @@
-"""Runs the program in a fork of a process that has imported it, which saves most of a second.
+"""Runs the program in a fork of a process that has imported it, which saves most of its start.
 
-An engine's later starts, and any with its own environment, are real ones. So the tests still cover
-a start from nothing, and what is stored is read under another hash seed.
+The engines of tests that are marked `processes` are not forked, so they cover a start from nothing.
 """
 
+import importlib
 import multiprocessing
 import os
 import subprocess
 import sys
+import tempfile
+import threading
+from contextlib import ExitStack
+from multiprocessing import forkserver
 from multiprocessing.connection import Connection
+from unittest import mock
+
+from engine.system import failpoints
 
 _CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload([__name__, "console.cli.main", "engine.runtime.serve"])
+_READ_AFTER_IMPORT = {failpoints.VARIABLE, "INDEXDESK_TOKEN"}
+_STARTING = threading.Lock()
+# An engine's starts take these in turn, so that what it stored is read under another hash seed.
+_SERVERS = [forkserver.ForkServer() for _ in range(2)]
+for _server in _SERVERS:
+    _server.set_forkserver_preload([__name__, "console.cli.main", "engine.runtime.serve"])
+
+
+def can_fork(environment):
+    """Whether these variables would take effect in a fork."""
+    return environment.keys() <= _READ_AFTER_IMPORT
 
 
 class Forked:
-    """As much of `subprocess.Popen` as the tests use. Standard output is a pipe."""
+    """As much of `subprocess.Popen` as is used. Standard output is a pipe, unless it is given."""
 
-    def __init__(self, arguments, stderr):
-        read, write = os.pipe()
+    stdin = None
+
+    def __init__(self, arguments, environment=None, *, stdout=None, stderr=None, turn=0):
         self.args = arguments
-        self.stdout = os.fdopen(read, "rb")
-        with Connection(write) as output:  # multiprocessing can hand a Connection's file over
-            given = (arguments, dict(os.environ), output, str(stderr))
+        server = _SERVERS[turn % len(_SERVERS)]
+        with ExitStack() as stack:
+            if stdout is None:
+                read, write = os.pipe()
+                self.stdout = os.fdopen(read, "rb")
+                stdout = stack.enter_context(os.fdopen(write, "wb"))
+            stderr = stderr or stack.enter_context(open(os.devnull, "wb"))  # noqa: PTH123
+            # multiprocessing can hand a Connection's file over
+            files = [stack.enter_context(Connection(os.dup(e.fileno()))) for e in (stdout, stderr)]
+            given = (arguments, {**os.environ, **(environment or {})}, files)
             self._process = _CONTEXT.Process(target=_run, args=given)
-            self._process.start()
+            connect = server.connect_to_new_process
+            with _STARTING, mock.patch.object(forkserver, "connect_to_new_process", connect):
+                self._process.start()
         self.pid = self._process.pid
         self.kill, self.terminate = self._process.kill, self._process.terminate
 
@@ -43,13 +70,30 @@ class Forked:
         os.kill(self.pid, number)
 
 
-def _run(arguments, environment, output, stderr):
+def run(arguments, environment, *, timeout, check=False):
+    """As `subprocess.run` with the output captured as text."""
+    with tempfile.TemporaryFile("w+") as stdout, tempfile.TemporaryFile("w+") as stderr:
+        process = Forked(arguments, environment, stdout=stdout, stderr=stderr)
+        try:
+            status = process.wait(timeout)
+        finally:
+            process.kill()
+        stdout.seek(0)
+        stderr.seek(0)
+        done = subprocess.CompletedProcess(arguments, status, stdout.read(), stderr.read())
+    if check:
+        done.check_returncode()
+    return done
+
+
+def _run(arguments, environment, files):
     from console.cli.main import main
 
     os.environ.clear()
     os.environ.update(environment)
-    os.dup2(output.fileno(), 1)
-    output.close()
-    os.dup2(os.open(stderr, os.O_WRONLY | os.O_CREAT | os.O_APPEND), 2)
+    importlib.reload(failpoints)
+    for number, file in enumerate(files, start=1):
+        os.dup2(file.fileno(), number)
+        file.close()
     sys.argv = ["indexdesk", *arguments]
     main()

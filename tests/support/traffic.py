@@ -2,6 +2,7 @@
 
 import random
 import threading
+import time
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 
@@ -58,9 +59,11 @@ def traffic(collection, seed=1, ids=600):
         rng = random.Random(seed)
         try:
             while True:
+                began = time.monotonic()
                 with suppress(AutoReconnect):  # an election may outlast the driver's one retry
                     write(collection, rng, 10, ids)
-                if stop.wait(0.015):
+                # A slow machine gets fewer writes, or the engine would have no time to apply them.
+                if stop.wait(min(max(0.015, 4 * (time.monotonic() - began)), 0.25)):
                     return
         except Exception as error:
             failures.append(error)

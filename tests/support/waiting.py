@@ -3,8 +3,9 @@ import time
 
 def eventually(check, seconds=40):
     """The first true result of `check`. Tests wait on conditions, never for a fixed time."""
-    deadline = time.monotonic() + seconds
+    began = time.monotonic()
     while not (result := check()):
-        assert time.monotonic() < deadline, f"still not true after {seconds} s"
-        time.sleep(0.03)
+        waited = time.monotonic() - began
+        assert waited < seconds, f"still not true after {seconds} s"
+        time.sleep(min(0.03 + waited / 20, 0.2))  # asking takes time from what is waited for
     return result

@@ -6,8 +6,10 @@ import pytest
 from keyring.backend import KeyringBackend
 from PySide6.QtCore import QObject, QSettings
 
+from console.api import processes
 from console.window.collector import Collector
 from console.window.main_window import MainWindow
+from tests.support import forked
 from tests.support.window import Operator, event_loop
 
 
@@ -33,10 +35,16 @@ class Keyring(KeyringBackend):
         self.kept[username] = password
 
 
+def fork(*arguments, environment=None):
+    return forked.Forked(arguments, environment)
+
+
 @pytest.fixture
 def operator(request, qt_loop, qtbot, tmp_path, caplog, monkeypatch):
     asyncio.events._set_running_loop(qt_loop)
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "home"))
+    if not request.node.get_closest_marker("processes"):
+        monkeypatch.setattr(processes, "spawn", fork)
     keyring.set_keyring(Keyring())
     preferences = str(tmp_path / "window.ini")
     driver = Operator(

@@ -149,9 +149,11 @@ def test_the_disk_fills(small_disk, db, new_engine):
     job = engine.slow_rebuild("ordered")
     with traffic.traffic(db.c):
         eventually(lambda: engine.status()["buffer"]["events"] > 100)
+        engine.process.send_signal(signal.SIGSTOP)  # or the filler may take the ballast's room too
         with (small_disk / "filler").open("wb", buffering=0) as filler, suppress(OSError):
             while filler.write(bytes(1 << 20)):
                 pass
+        engine.process.send_signal(signal.SIGCONT)
         eventually(lambda: "The disk is full" in (source(engine)["reason"] or ""))
         assert engine.steer(job, "cancel")["state"] in ("cancelled", "running")
         engine.wait(job, "cancelled")
