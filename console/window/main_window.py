@@ -39,6 +39,8 @@ class MainWindow(QMainWindow):
     def __init__(self, preferences: QSettings) -> None:
         super().__init__()
         theme().use(next((m for m in MODES.values() if m == preferences.value("theme")), "system"))
+        self._restyle()
+        theme().changed.connect(self._restyle)
         self.setWindowIcon(theme().icon("app"))
         self.setMinimumSize(1100, 700)
         self.resize(1280, 800)
@@ -69,6 +71,9 @@ class MainWindow(QMainWindow):
         }
         self.menus = Menus(self.menuBar(), self._ways, self._cause_trouble)
         self._back()
+
+    def _restyle(self) -> None:
+        self.setStyleSheet(theme().sheet)
 
     @property
     def page(self) -> QWidget:

@@ -137,7 +137,6 @@ class SettingsPage(Page):
         self.look.changed.connect(lambda: theme().use(self.look.get()))
         self.on_quit = Choice("On quitting", WISHES)
         if choice := link.on_quit:
-            self.on_quit.put(choice.get())
             self.on_quit.changed.connect(lambda: choice.put(self.on_quit.get()))
         sides = [column(gap=PAD), column(gap=PAD)]
         for at, (title, fields) in enumerate(_sections().items()):
@@ -171,6 +170,8 @@ class SettingsPage(Page):
     def present(self) -> None:
         link, status = self.link, self.link.status
         self.look.put(theme().mode)
+        if link.on_quit:
+            self.on_quit.put(link.on_quit.get())
         for key, control in self.controls.items():
             unlockable = key == "readOnly" and link.live and self._saved.get(key)
             control.setEnabled(bool(self._saved) and bool(link.writable or unlockable))

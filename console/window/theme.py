@@ -54,6 +54,9 @@ class Theme(QObject):
         self._schemes: dict[str, dict[str, str]] = YAML(typ="safe").load(read_text("theme.yaml"))
         self._colours: dict[str, str] = {}
         self.mode: Mode = "system"
+        # For the window, not the application: under the application's sheet Qt restyles a widget
+        # and all within it whenever it gets a parent, which doubles the time to make a page.
+        self.sheet = ""
         # A style sheet takes images only from files.
         self._files = tempfile.TemporaryDirectory(prefix="indexdesk-theme-")
         app.setStyle("Fusion")
@@ -81,8 +84,7 @@ class Theme(QObject):
             path.write_text(_svg(name, self._colours[colour]))
             images[f"icon_{name}"] = path.as_posix()
         self._app.setPalette(palette)
-        sheet = Template(read_text("theme.qss")).substitute(self._colours | images)
-        self._app.setStyleSheet(sheet)
+        self.sheet = Template(read_text("theme.qss")).substitute(self._colours | images)
         self.changed.emit()
 
     def colour(self, name: str) -> QColor:
@@ -114,13 +116,14 @@ def _svg(name: str, colour: str) -> str:
 @cache
 def _icon(name: str, colour: str, disabled: str) -> QIcon:
     icon = QIcon()
-    modes = {QIcon.Mode.Normal: colour, QIcon.Mode.Selected: colour, QIcon.Mode.Disabled: disabled}
-    for mode, paint in modes.items():
+    usual, greyed = (QIcon.Mode.Normal, QIcon.Mode.Selected), (QIcon.Mode.Disabled,)
+    for modes, paint in ((usual, colour), (greyed, disabled)):
         renderer = QSvgRenderer(_svg(name, paint).encode())
-        for size in (16, 24, 32, 48, 128):
+        for size in (16, 24, 32, 48, 128) if name == "app" else (16, 24, 32, 48):
             pixmap = QPixmap(size, size)
             pixmap.fill(Qt.GlobalColor.transparent)
             with QPainter(pixmap) as painter:
                 renderer.render(painter)
-            icon.addPixmap(pixmap, mode)
+            for mode in modes:
+                icon.addPixmap(pixmap, mode)
     return icon

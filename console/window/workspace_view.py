@@ -38,10 +38,14 @@ PAGES: dict[str, type[Page]] = {
 }
 _INNER: dict[str, type[Page]] = {"Editor": EditorPage}  # shown under Indexes
 _NEWS_LASTS_MS = 15_000
+_BETWEEN_PAGES_MS = 200
 
 
 class WorkspaceView(QWidget):
-    """An open workspace: the sidebar and the pages, each made when it is first visited."""
+    """An open workspace: the sidebar and the pages.
+
+    The pages are made one at a time while the engine starts, or sooner if they are visited.
+    """
 
     connection_wanted = Signal()
 
@@ -66,6 +70,9 @@ class WorkspaceView(QWidget):
         body = column(self.banner, self.message, (self._stack, 1), gap=GAP, margin=(WIDE, PAD))
         self.setLayout(row(self.sidebar, (column(self.header, (body, 1), gap=0), 1), gap=0))
         self.go_to("Overview")
+        self._making = QTimer(self, interval=_BETWEEN_PAGES_MS)
+        self._making.timeout.connect(self._make_next)
+        self._making.start()
 
     @property
     def page(self) -> QWidget:
@@ -76,10 +83,7 @@ class WorkspaceView(QWidget):
             self.connection_wanted.emit()
             return
         if title not in self.pages:
-            self.pages[title] = page = (PAGES | _INNER)[title](self.link, self.operations)
-            self._stack.addWidget(page)
-            for splitter in page.findChildren(QSplitter):
-                self._remember(splitter)
+            self._make(title)
         self._stack.setCurrentWidget(self.pages[title])
         self.sidebar.buttons[title if title in PAGES else "Indexes"].setChecked(True)
         self.banner.speak_always(title == "Overview")
@@ -91,6 +95,17 @@ class WorkspaceView(QWidget):
             tone = "quiet"
         self.message.say(tone, text, ("Dismiss", self.message.hide), brief=True)
         self._fading.stop() if tone in ("warn", "bad") else self._fading.start()
+
+    def _make_next(self) -> None:
+        title = next((each for each in PAGES | _INNER if each not in self.pages), None)
+        self._make(title) if title else self._making.stop()
+
+    def _make(self, title: str) -> None:
+        self.pages[title] = page = (PAGES | _INNER)[title](self.link, self.operations)
+        self._stack.addWidget(page)
+        page.ensurePolished()
+        for splitter in page.findChildren(QSplitter):
+            self._remember(splitter)
 
     def _remember(self, splitter: QSplitter) -> None:
         key, preferences = f"splitters/{splitter.objectName()}", self._preferences

@@ -1,7 +1,7 @@
 """Collection patterns: `{var}` or `*` stands for one or more characters other than `/`."""
 
 import re
-from functools import cache
+from functools import cache, cached_property
 
 _WILDCARD = re.compile(r"\{\w+\}|\*")
 _MAX_WILDCARDS = 6
@@ -22,7 +22,10 @@ class Pattern:
         self.specificity = (self.is_literal, len("".join(literals)), -len(literals))
         # Written in the syntax that Python and MongoDB share.
         self.regex = "^" + "[^/]+".join(map(re.escape, literals)) + "$"
-        self._compiled = re.compile(self.regex)
+
+    @cached_property
+    def _compiled(self) -> re.Pattern[str]:
+        return re.compile(self.regex)
 
     def matches(self, collection: str) -> bool:
         return not collection.startswith("system.") and bool(self._compiled.fullmatch(collection))

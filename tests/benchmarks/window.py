@@ -3,6 +3,7 @@
 import tempfile
 import time
 from collections import Counter
+from contextlib import contextmanager
 
 import psutil
 from PySide6.QtCore import QSettings, Qt, QTimer
@@ -41,9 +42,12 @@ def window(bench):
             lambda: MainWindow(QSettings(f"{folder}/window.ini", QSettings.Format.IniFormat))
         )
         operator.launch()
-        operator.open(engine)
+        operator.pause(1)
+        with _stalls() as opening:
+            operator.open(engine)
         status = engine.status()
         print(f"\n{len(status['indexes'])} shards, {status['buffer']['events']:,} buffered events")
+        print(f"Longest stall while the workspace opens: {max(opening) * 1000:.0f} ms.")
         _under_load(bench, db, engine, operator)
         heading("Idle, on the Overview", "Window", "Engine", "Together")
         _idle(f"{SHARDS} shards", engine.sync(3600), operator)
@@ -52,29 +56,36 @@ def window(bench):
         operator.quit()
 
 
-def _under_load(bench, db, engine, operator):
-    stalls, last, memory = [], time.perf_counter(), []
-    longest, place = Counter(), ""
+@contextmanager
+def _stalls():
+    """Gives a list that grows by how late each tick of a timer is."""
+    stalls, last = [], time.perf_counter()
 
     def tick():
         nonlocal last
         now = time.perf_counter()
         stalls.append(now - last - TICK)
-        longest[place] = max(longest[place], stalls[-1])
         last = now
 
     timer = QTimer(interval=int(TICK * 1000), timerType=Qt.TimerType.PreciseTimer)
     timer.timeout.connect(tick)
+    timer.start()
+    yield stalls
+    timer.stop()
+
+
+def _under_load(bench, db, engine, operator):
+    longest, memory = Counter(), []
     with writing(bench, db, 2000) as rate:
         job = engine.submit("rebuild", "ordered", qpsLimit=5000)
-        last = time.perf_counter()
-        timer.start()
-        for _ in range(3):
-            for place in (*PAGES, "Editor"):
-                operator.view.go_to(place) if place == "Editor" else operator.go(place)
-                operator.pause(10 if place == "Overview" else 2)
-            memory.append(psutil.Process().memory_info().rss / 1e6)
-        timer.stop()
+        with _stalls() as stalls:
+            for _ in range(3):
+                for place in (*PAGES, "Editor"):
+                    before = len(stalls)
+                    operator.view.go_to(place) if place == "Editor" else operator.go(place)
+                    operator.pause(10 if place == "Overview" else 2)
+                    longest[place] = max(longest[place], *stalls[before:])
+                memory.append(psutil.Process().memory_info().rss / 1e6)
         reached = rate()
     assert engine.steer(job, "cancel")["state"] in ("cancelled", "running")
     heading(

@@ -8,6 +8,7 @@ from console.text.advice import Tone
 from console.window.actions import Actions
 from console.window.dialogs.index import ApplyDialog, DraftDialog
 from console.window.indexes.filter_box import FilterBox
+from console.window.indexes.kind_forms import KindForms
 from console.window.link import EngineLink
 from console.window.page import Page
 from console.window.tasks import TaskSlot
@@ -51,6 +52,7 @@ class EditorPage(Page):
         self._editing: IndexStatus | None = None
         self._collections: list[CollectionView] = []
         self._tried: TemplatePreview | None = None
+        self._filling = False
         self._opened: Body | None = None  # the template as it came; None once the edit is over
         self._loading, self._sampling, self._trying = TaskSlot(self), TaskSlot(self), TaskSlot(self)
         self.title = Label(role="title")
@@ -63,7 +65,7 @@ class EditorPage(Page):
             "Kind", Choice(values={kind.title: name for name, kind in KINDS.items()})
         )
         self.filter = self._top.add("Filter", FilterBox())
-        self.forms = {name: kind.editor_form() for name, kind in KINDS.items()}
+        self.forms = KindForms(self._top)
         self.name = rest.add("Name", Text())
         self.reconcile = rest.add(
             "Verify every",
@@ -81,7 +83,7 @@ class EditorPage(Page):
         self.apply = Button("Apply…", self._apply, role="primary")
         self.sampled.activated.connect(self._use)
         self.sampled.picked.connect(lambda: self.use.setEnabled(self.sampled.current is not None))
-        for form in (self._top, rest, *self.forms.values()):
+        for form in (self._top, rest, self.forms):
             form.changed.connect(self._changed)
         self.database.changed.connect(self._offer_collections)
         for box in (self.database, self.collection):
@@ -94,7 +96,7 @@ class EditorPage(Page):
                     column(
                         self._top,
                         rule(),
-                        *self.forms.values(),
+                        self.forms,
                         rule(),
                         rest,
                         STRETCH,
@@ -160,6 +162,7 @@ class EditorPage(Page):
 
     def _put(self, template: Body) -> None:
         kind = template.get("kind", DEFAULT_KIND)
+        self._filling = True  # one preview, and not one for each control
         self.database.put(template.get("database"))
         self.collection.put(template.get("collectionPattern"))
         self.kind.put(kind)
@@ -167,8 +170,8 @@ class EditorPage(Page):
         self.name.put(template.get("name"))
         self.reconcile.put(template.get("reconcileEvery"))
         self.leave_out.put(not template.get("includeDeleted", True))
-        for each, form in self.forms.items():
-            form.put(template if each == kind else {})
+        self.forms.put(kind, template)
+        self._filling = False
         self._opened = self.template()
         self._changed()
 
@@ -216,8 +219,7 @@ class EditorPage(Page):
         self.sampled.present(
             rows, "It has no documents yet." if found else "No collection matches yet."
         )
-        for form in self.forms.values():
-            form.offer([each.field for each in fields])
+        self.forms.offer([each.field for each in fields])
         if self._tried:
             self._judge(self._tried)
 
@@ -226,8 +228,9 @@ class EditorPage(Page):
             self.forms[self.kind.get()].use(picked[0])
 
     def _changed(self) -> None:
-        for kind, form in self.forms.items():
-            form.setVisible(kind == self.kind.get())
+        if self._filling:
+            return
+        self.forms.choose(self.kind.get())
         template, self._tried = self.template(), None
         self.apply.setEnabled(False)
         self.yaml.present(to_yaml([template]))
