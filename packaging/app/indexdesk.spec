@@ -35,7 +35,10 @@ analysis = Analysis(
         for file in (ROOT / "resources").rglob(pattern)
     ]
     + [(str(ROOT / "docs"), "resources/manual")],
-    hiddenimports=["engine.hot_path__mypyc", "librt.strings", "librt.vecs"],  # of compiled modules
+    hiddenimports=[
+        *("engine.hot_path__mypyc", "librt.strings", "librt.vecs"),  # of compiled modules
+        "tzdata",  # for a system that has no time zones of its own
+    ],
     excludes=UNUSED_MODULES,
 )
 if sys.platform == "linux":  # the package declares them, so they get the system's updates
