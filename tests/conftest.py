@@ -34,9 +34,9 @@ _WITH_AN_ENGINE = {"engine", "new_engine", "new_server", "operator"}
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A test is `fast` unless it has an engine's fixture, or is marked as starting `processes`."""
+    """A test is `fast` unless it has an engine's fixture, or is marked `slow`."""
     for item in items:
-        if not (_WITH_AN_ENGINE & {*item.fixturenames} or item.get_closest_marker("processes")):
+        if not (_WITH_AN_ENGINE & {*item.fixturenames} or item.get_closest_marker("slow")):
             item.add_marker("fast")
 
 
@@ -102,7 +102,7 @@ def new_engine(request, tmp_path):
         databases = databases or [request.getfixturevalue("db").name]
         root = tmp_path / f"workspace{len(engines)}"
         engines.append(Engine(root, uri, databases, list(templates), **sections))
-        engines[-1].may_fork = not request.node.get_closest_marker("processes")
+        engines[-1].may_fork = True
         return engines[-1]
 
     yield make

@@ -41,7 +41,7 @@ class MainWindow(QMainWindow):
         theme().use(next((m for m in MODES.values() if m == preferences.value("theme")), "system"))
         self._restyle()
         theme().changed.connect(self._restyle)
-        self.setWindowIcon(theme().icon("app"))
+        self.setWindowIcon(theme().icon("app", largest=128))
         self.setMinimumSize(1100, 700)
         self.resize(1280, 800)
         if isinstance(geometry := preferences.value("geometry"), QByteArray):

@@ -51,6 +51,6 @@ class Notifier(QObject):
                 program, ["--app-name=IndexDesk", "--", title, html.escape(text)]
             )
         elif QSystemTrayIcon.isSystemTrayAvailable():
-            self._tray = self._tray or QSystemTrayIcon(theme().icon("app"), self)
+            self._tray = self._tray or QSystemTrayIcon(theme().icon("app", largest=128), self)
             self._tray.show()
             self._tray.showMessage(title, text)

@@ -90,8 +90,8 @@ class Theme(QObject):
     def colour(self, name: str) -> QColor:
         return QColor(self._colours[name])
 
-    def icon(self, name: str, colour: str = "muted") -> QIcon:
-        return _icon(name, self._colours[colour], self._colours["faint"])
+    def icon(self, name: str, colour: str = "muted", largest: int = 48) -> QIcon:
+        return _icon(name, self._colours[colour], self._colours["faint"], largest)
 
 
 def theme() -> Theme:
@@ -114,12 +114,12 @@ def _svg(name: str, colour: str) -> str:
 
 
 @cache
-def _icon(name: str, colour: str, disabled: str) -> QIcon:
+def _icon(name: str, colour: str, disabled: str, largest: int) -> QIcon:
     icon = QIcon()
     usual, greyed = (QIcon.Mode.Normal, QIcon.Mode.Selected), (QIcon.Mode.Disabled,)
     for modes, paint in ((usual, colour), (greyed, disabled)):
         renderer = QSvgRenderer(_svg(name, paint).encode())
-        for size in (16, 24, 32, 48, 128) if name == "app" else (16, 24, 32, 48):
+        for size in sorted({16, 24, 32, 48, largest}):
             pixmap = QPixmap(size, size)
             pixmap.fill(Qt.GlobalColor.transparent)
             with QPainter(pixmap) as painter:

@@ -21,7 +21,7 @@ TEMPLATES = """\
 """
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_a_first_workspace_from_init_to_cleanup(db, mongo, tmp_path):
     def run(*arguments):
         done = cli("-w", tmp_path / "new", *arguments, fork=False)

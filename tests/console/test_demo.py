@@ -22,7 +22,7 @@ def gone(process):
     ("platform", "ending"),
     [("offscreen", signal.SIGTERM), ("", signal.SIGINT), ("offscreen", signal.SIGKILL)],
 )
-@pytest.mark.processes
+@pytest.mark.slow
 def test_the_demo_runs_and_leaves_no_process_behind(tmp_path, platform, ending):
     screen = {"QT_QPA_PLATFORM": platform, "DISPLAY": "", "WAYLAND_DISPLAY": ""}
     demo = subprocess.Popen(

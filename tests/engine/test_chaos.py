@@ -245,7 +245,6 @@ def assert_nothing_was_mended(engine):
     return jobs
 
 
-@pytest.mark.timeout(400)
 @pytest.mark.parametrize("half", [0, 1])
 def test_a_kill_at_each_failpoint(db, new_engine, proxy, half):
     fill(db)

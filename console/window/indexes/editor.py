@@ -1,5 +1,7 @@
 """Defines an index from the source's own collections and fields, and shows what it would hold."""
 
+from PySide6.QtCore import QSignalBlocker
+
 from console.api.client import Body
 from console.kinds.forms import CAPTIONS, as_name
 from console.kinds.registry import DEFAULT_KIND, KINDS
@@ -52,11 +54,10 @@ class EditorPage(Page):
         self._editing: IndexStatus | None = None
         self._collections: list[CollectionView] = []
         self._tried: TemplatePreview | None = None
-        self._filling = False
         self._opened: Body | None = None  # the template as it came; None once the edit is over
         self._loading, self._sampling, self._trying = TaskSlot(self), TaskSlot(self), TaskSlot(self)
         self.title = Label(role="title")
-        self._top, rest = Form(CAPTIONS), Form(CAPTIONS)
+        self._top, self._rest = Form(CAPTIONS), Form(CAPTIONS)
         self.database = self._top.add("Database", Choice())
         self.collection = self._top.add(
             "Collection", Choice(free=True).hint("A name, or a pattern such as users_{n}")
@@ -66,13 +67,13 @@ class EditorPage(Page):
         )
         self.filter = self._top.add("Filter", FilterBox())
         self.forms = KindForms(self._top)
-        self.name = rest.add("Name", Text())
-        self.reconcile = rest.add(
+        self.name = self._rest.add("Name", Text())
+        self.reconcile = self._rest.add(
             "Verify every",
             Text(placeholder="As in Settings"),
             "Such as 24h. What differs is repaired.",
         )
-        self.leave_out = rest.add("", Switch("Leave out documents with deleted: true"))
+        self.leave_out = self._rest.add("", Switch("Leave out documents with deleted: true"))
         self.sampled = text_table(
             "Sampled fields", {"Field": 104, "Type": 80, ">In": 60, "Example": 0}
         )
@@ -83,7 +84,7 @@ class EditorPage(Page):
         self.apply = Button("Apply…", self._apply, role="primary")
         self.sampled.activated.connect(self._use)
         self.sampled.picked.connect(lambda: self.use.setEnabled(self.sampled.current is not None))
-        for form in (self._top, rest, self.forms):
+        for form in (self._top, self._rest, self.forms):
             form.changed.connect(self._changed)
         self.database.changed.connect(self._offer_collections)
         for box in (self.database, self.collection):
@@ -98,7 +99,7 @@ class EditorPage(Page):
                         rule(),
                         self.forms,
                         rule(),
-                        rest,
+                        self._rest,
                         STRETCH,
                         gap=PAD,
                         margin=WIDE,
@@ -162,16 +163,16 @@ class EditorPage(Page):
 
     def _put(self, template: Body) -> None:
         kind = template.get("kind", DEFAULT_KIND)
-        self._filling = True  # one preview, and not one for each control
-        self.database.put(template.get("database"))
-        self.collection.put(template.get("collectionPattern"))
-        self.kind.put(kind)
-        self.filter.put(template.get("filter"))
-        self.name.put(template.get("name"))
-        self.reconcile.put(template.get("reconcileEvery"))
-        self.leave_out.put(not template.get("includeDeleted", True))
-        self.forms.put(kind, template)
-        self._filling = False
+        # One preview, and not one for each control.
+        with QSignalBlocker(self._top), QSignalBlocker(self._rest), QSignalBlocker(self.forms):
+            self.database.put(template.get("database"))
+            self.collection.put(template.get("collectionPattern"))
+            self.kind.put(kind)
+            self.filter.put(template.get("filter"))
+            self.name.put(template.get("name"))
+            self.reconcile.put(template.get("reconcileEvery"))
+            self.leave_out.put(not template.get("includeDeleted", True))
+            self.forms.put(kind, template)
         self._opened = self.template()
         self._changed()
 
@@ -228,8 +229,6 @@ class EditorPage(Page):
             self.forms[self.kind.get()].use(picked[0])
 
     def _changed(self) -> None:
-        if self._filling:
-            return
         self.forms.choose(self.kind.get())
         template, self._tried = self.template(), None
         self.apply.setEnabled(False)

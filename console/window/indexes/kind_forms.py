@@ -1,7 +1,6 @@
 """The part of the editor that depends on the index's kind."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
@@ -9,7 +8,7 @@ from PySide6.QtWidgets import QWidget
 from console.api.client import Body
 from console.kinds.forms import EditorForm
 from console.kinds.registry import KINDS
-from console.window.widgets.basic import column, tab_stops
+from console.window.widgets.basic import chain_tabs, column, tab_stops
 
 
 class KindForms(QWidget):
@@ -27,20 +26,23 @@ class KindForms(QWidget):
         self.setLayout(self._column)
 
     def __getitem__(self, kind: str) -> EditorForm:
-        if kind not in self._made:
-            self._made[kind] = form = KINDS[kind].editor_form()
-            form.put({})
-            form.offer(list(self._fields))
-            form.changed.connect(self.changed)
-            self._column.addWidget(form)
-            for first, second in pairwise((tab_stops(self._above)[-1], *tab_stops(form))):
-                QWidget.setTabOrder(first, second)
-        return self._made[kind]
+        return self._made[kind] if kind in self._made else self._make(kind, {})
+
+    def _make(self, kind: str, template: Body) -> EditorForm:
+        self._made[kind] = form = KINDS[kind].editor_form()
+        form.put(template)
+        form.offer(list(self._fields))
+        form.changed.connect(self.changed)
+        self._column.addWidget(form)
+        chain_tabs(tab_stops(self._above)[-1], *tab_stops(form))
+        return form
 
     def put(self, kind: str, template: Body) -> None:
         """Fill this kind's form, and empty the others."""
-        for each in {*self._made, kind}:
-            self[each].put(template if each == kind else {})
+        for each, form in self._made.items():
+            form.put(template if each == kind else {})
+        if kind not in self._made:
+            self._make(kind, template)
 
     def choose(self, kind: str) -> None:
         chosen = self[kind]

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Coroutine
-from itertools import pairwise
 from typing import Any
 
 from PySide6.QtCore import Qt
@@ -30,7 +29,7 @@ from console.window.query.verdict import Verdict
 from console.window.sampler import Sampler
 from console.window.tasks import TaskSlot
 from console.window.theme import GAP
-from console.window.widgets.basic import Line, column, row, tab_stops
+from console.window.widgets.basic import Line, chain_tabs, column, row, tab_stops
 from engine.common.errors import DeskError
 from engine.contract.status import SearchFigures
 
@@ -137,9 +136,7 @@ class QueryPage(Page):
     def _order_tabs(self) -> None:
         """The results' parts come and go, and belong between the form and the footer."""
         footer = (*tab_stops(self.pager), self.trace, self.sharing.copy, self.sharing.export)
-        stops = (self.question.last_stop, *self.results.tab_stops(), *footer)
-        for first, second in pairwise(stops):
-            self.setTabOrder(first, second)
+        chain_tabs(self.question.last_stop, *self.results.tab_stops(), *footer)
 
     def _edited(self) -> None:
         self.question.say_how_read()

@@ -3,7 +3,7 @@
 import asyncio
 import re
 from collections.abc import Callable
-from itertools import count, pairwise
+from itertools import count
 from pathlib import Path
 
 from PySide6.QtCore import QStandardPaths, QTimer
@@ -20,6 +20,7 @@ from console.window.widgets.basic import (
     STRETCH,
     Button,
     Label,
+    chain_tabs,
     column,
     frame,
     holding,
@@ -112,10 +113,7 @@ class ConnectPage(QWidget):
         # The forms go in last, since Qt styles them again for each new ancestor.
         for at, part in enumerate((self.address, self.tunnel, rule(), form)):
             fields.insertWidget(at, part)
-        for first, second in pairwise(
-            (*tab_stops(fields.parentWidget() or self), *tab_stops(content))
-        ):
-            QWidget.setTabOrder(first, second)
+        chain_tabs(*tab_stops(fields.parentWidget() or self), *tab_stops(content))
         self.setFocusProxy(self.address.password if workspace else self.address.uri)
         if workspace:
             self._testing.attempt(self._load(workspace), self._failed)

@@ -85,7 +85,8 @@ class Glyph(QWidget):
     def paintEvent(self, _: QPaintEvent) -> None:
         mode = QIcon.Mode.Normal if self.isEnabled() else QIcon.Mode.Disabled
         with QPainter(self) as painter:
-            theme().icon(*self._icon).paint(painter, self.rect(), mode=mode)
+            icon = theme().icon(*self._icon, largest=max(48, 2 * self.width()))  # for dense screens
+            icon.paint(painter, self.rect(), mode=mode)
 
 
 class Button(QPushButton):
@@ -208,7 +209,12 @@ def split(
 
 def follow_layout(widget: QWidget) -> None:
     """Make Tab go through controls as they are laid out, after some were added out of turn."""
-    for first, second in pairwise(tab_stops(widget)):
+    chain_tabs(*tab_stops(widget))
+
+
+def chain_tabs(*stops: QWidget) -> None:
+    """Make Tab go from each of these controls to the next."""
+    for first, second in pairwise(stops):
         QWidget.setTabOrder(first, second)
 
 

@@ -1,7 +1,6 @@
 """Controls under their captions, rows that come and go, and figures beside their names."""
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import pairwise
 from typing import Any, TypeVar
 
 from PySide6.QtCore import Qt, Signal
@@ -15,6 +14,7 @@ from console.window.widgets.basic import (
     IconButton,
     Label,
     Line,
+    chain_tabs,
     column,
     holding,
     row,
@@ -122,8 +122,7 @@ class Listing(QWidget):
             control.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         # Qt can only put a control after another. So the new ones go after the button, and it after
         # them.
-        for first, second in pairwise((self.more, *tab_stops(line), self.more)):
-            QWidget.setTabOrder(first, second)
+        chain_tabs(self.more, *tab_stops(line), self.more)
         self.rows.append(controls)
         self._lines.append(line)
         self._extras.append({key: value for key, value in values.items() if key not in controls})

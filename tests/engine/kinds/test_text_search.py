@@ -19,7 +19,7 @@ from tests.engine.kinds.test_ordered_queries import SCALARS, any_value, flat, ne
 from tests.support.engine import request, template
 from tests.support.oracle import find_ids
 
-pytestmark = pytest.mark.processes  # too slow for the fast loop
+pytestmark = pytest.mark.slow
 
 DRINKS = [
     {"_id": 0, "title": "Green tea", "body": "a cup of it", "shop": "x"},

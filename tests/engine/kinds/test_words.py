@@ -44,7 +44,7 @@ def terms_by_mongodb(collection, words):
     return stage["parsedTextQuery"]["terms"]
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_every_character_loses_the_accents_that_it_loses_in_mongodb(db):
     db.c.create_index([("body", "text")], default_language="none")
     characters = [

@@ -201,7 +201,7 @@ def test_each_failure_is_named_and_passes_once_it_is_mended(bastion, mongo, tmp_
     assert "not installed" in failure()
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_init_and_check_as_the_packaged_app_runs_them(bastion, db, tmp_path):
     db.c.insert_one({})
     flags = ("--ssh", bastion.host, "--ssh-port", bastion.port, "--ssh-identity-file", bastion.key)
