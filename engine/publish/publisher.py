@@ -131,7 +131,7 @@ class Publisher:
                 rows.end()
             if self._leases.take(self.label) and lease:
                 with self._target.asking(10):
-                    self._fence.abort_transaction_of(lease.owner)
+                    self._fence.abort_transactions_of(lease.owner)
             lease = self._leases.known.get(self.label)
         if lease is None or not lease.ours:
             self._stand_by(round_, rows, lease.holder if lease else "another engine")

@@ -1,12 +1,15 @@
 """Sends rows to the publish database, and counts what that costs."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NamedTuple, cast
 
 from bson.raw_bson import RawBSONDocument
 from pymongo.client_session import ClientSession
 from pymongo.collection import Collection
 from pymongo.errors import BulkWriteError, WriteConcernError
 
+from engine.concurrency.side_by_side import side_by_side
 from engine.kinds.base import Patch
 from engine.publish import updates
 from engine.publish.fence import Fence
@@ -18,9 +21,18 @@ from engine.system.failpoints import failpoint
 from engine.values import raw
 from engine.values.raw import Fields
 
+_MANY_ROWS = 2000
+_MANY_BYTES = 4 << 20
+
 
 class RowRefused(PublishFailed):
     """MongoDB has refused a row for what it holds. The message is MongoDB's cause."""
+
+
+class _Written(NamedTuple):
+    unexpected: list[Row]
+    logged: int
+    session: ClientSession | None
 
 
 class _Statements:
@@ -62,47 +74,56 @@ class RowWriter:
 
     def insert(self, name: str, rows: Sequence[Row]) -> None:
         """Fill a staging collection. A late insert finds that name gone, so needs no fence."""
-        whole = [(row.id, row.content) for row in rows if isinstance(row.content, bytes)]
-        if not whole:
-            return
-        collection = self._target.collection(name)
-        sent = sum(len(document) for _, document in whole)
-        logged = sent + sum(INSERT_BYTES + len(collection.full_name) + len(id_) for id_, _ in whole)
-        documents = [RawBSONDocument(document, RAW) for _, document in whole]
-        with self._target.asking(), self._target.client.start_session() as session:
+        if whole := [row for row in rows if isinstance(row.content, bytes)]:
+            collection = self._target.collection(name)
+            with self._target.asking():
+                side_by_side([partial(self._insert, collection, part) for part in _parts(whole)])
+
+    def _insert(self, collection: Collection[RawBSONDocument], rows: Sequence[Row]) -> None:
+        documents = [RawBSONDocument(cast(bytes, row.content), RAW) for row in rows]
+        sent = sum(len(document.raw) for document in documents)
+        overhead = INSERT_BYTES + len(collection.full_name)
+        logged = sent + sum(overhead + len(row.id) for row in rows)
+        with self._target.client.start_session() as session:
             try:
                 collection.insert_many(documents, ordered=False, session=session)
             finally:
                 self._footprint.add(sent, logged, _time_of(session))
 
     def write(self, name: str, arrays: Sequence[str], rows: Sequence[Row]) -> list[Row]:
-        """Write rows in one fenced transaction. Raises RowRefused if MongoDB refuses any.
+        """Write rows in fenced transactions. Raises RowRefused if MongoDB refuses any.
 
         Gives the patches that were left out, because their rows are not as expected.
         """
         collection = self._target.collection(name)
         overhead = STATEMENT_BYTES + len(collection.full_name)
 
-        def writes(session: ClientSession | None) -> tuple[list[Row], int, ClientSession | None]:
-            made = _statements(collection, arrays, rows, session)
+        def writes(part: Sequence[Row], session: ClientSession | None) -> _Written:
+            made = _statements(collection, arrays, part, session)
             every = made.updates + made.deletes
             self._footprint.add(made.asked + sum(len(each.raw) for each in every), 0)
             _send(collection, "update", made.updates, session)
             _send(collection, "delete", made.deletes, session)
-            return made.unexpected, TRANSACTION_BYTES + overhead * len(every) + made.logged, session
+            logged = TRANSACTION_BYTES + overhead * len(every) + made.logged
+            return _Written(made.unexpected, logged, session)
 
         with self._target.asking():
-            try:
-                unexpected, logged, session = self._fence.run(writes)
-            except BulkWriteError as error:
-                if not (refusals := error.details["writeErrors"]) or error.timeout:
-                    raise
-                raise RowRefused(
-                    f"error {refusals[0]['code']}: {refusals[0]['errmsg'][:200]}"
-                ) from None
+            outcomes = self._fence.run([partial(writes, part) for part in _parts(rows)])
+            written = [each for each in outcomes if isinstance(each, _Written)]
+            for each in written:
+                self._footprint.add(0, each.logged, _time_of(each.session))
+            for error in outcomes:
+                if isinstance(error, BulkWriteError):
+                    first = error.details["writeErrors"][0]
+                    raise RowRefused(f"error {first['code']}: {first['errmsg'][:200]}")
         failpoint("flush.after_commit")
-        self._footprint.add(0, logged, _time_of(session))
-        return unexpected
+        return [row for each in written for row in each.unexpected]
+
+
+def _parts(rows: Sequence[Row]) -> list[Sequence[Row]]:
+    """All in one, or in two halves if they would keep one of MongoDB's cores busy for long."""
+    large = len(rows) >= _MANY_ROWS or sum(row.size for row in rows) >= _MANY_BYTES
+    return [rows[::2], rows[1::2]] if large and len(rows) > 1 else [rows]
 
 
 def _statements(

@@ -59,6 +59,24 @@ def test_a_held_write_changes_nothing(db, out, engine, proxy, message, crash):
     assert publication(out) == made
 
 
+@pytest.mark.parametrize("successor", [False, True], ids=["restarted", "succeeded"])
+def test_both_halves_of_a_large_portion_are_shut_out(db, new_engine, proxy, successor):
+    db.c.insert_one({"k": "old"})
+    publish = {"uri": proxy.uri, "interval": "1h", "lease": "1s" if successor else "30s"}
+    engine = new_engine(COUNTS, publish=publish).start().sync()
+    db.c.insert_many({"k": number} for number in range(2500))
+    eventually(lambda: engine.index()["dirty"] == 2500)
+    proxy.hold("commitTransaction", times=2, cut=False)
+    engine.submit("persist", "counts")
+    eventually(lambda: len(proxy.held) == 2)
+    engine.kill()
+    db.c.delete_many({"k": {"$type": "number"}})
+    engine = new_engine(COUNTS, publish={"lease": "1s"}) if successor else engine
+    assert_exact(engine.start(), db)
+    assert [answer["ok"] for answer in proxy.deliver_held()] == [0, 0]
+    assert_exact(engine, db)
+
+
 def test_a_write_that_is_held_past_the_time_limit(db, out, engine, proxy):
     made = publication(out)
     proxy.hold("commitTransaction", cut=False)

@@ -79,6 +79,19 @@ def test_only_the_refused_rows_of_a_bulk_write_stay_dirty(db, out, new_engine):
     assert_exact(engine, db)
 
 
+@pytest.mark.parametrize("refused", ["w0000", "w0001"], ids=["first half", "second half"])
+def test_a_refusal_in_one_half_of_a_large_portion(db, out, new_engine, refused):
+    engine = new_engine(TERMS, publish=NEVER).start().sync()
+    out.terms.insert_one({"term": refused})
+    out.terms.create_index("term", unique=True)
+    db.c.insert_one({"body": " ".join(f"w{number:04}" for number in range(2500))})
+    eventually(lambda: engine.index()["dirty"] == 2500)
+    job = engine.wait(engine.submit("persist", "terms"), "failed")
+    assert (job["result"], engine.index()["dirty"]) == ({"written": 2499, "failed": 1}, 1)
+    out.terms.delete_one({"term": refused})
+    assert_exact(engine, db)
+
+
 def test_a_term_dirtied_during_its_flush_stays_dirty(db, mongo, out, new_engine):
     engine = new_engine(TERMS, publish=NEVER).start().sync()
     db.c.insert_one({"_id": 1, "body": "word"})
