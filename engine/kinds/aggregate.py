@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from mypy_extensions import mypyc_attr
 
 from engine.common import extjson
+from engine.concurrency.turns import let_others_run
 from engine.config.template import Template
 from engine.kinds.base import (
     Auditor,
@@ -62,19 +63,28 @@ class AggregateIndexer(Indexer[bytes, Contribution[ShareT], Deltas]):
     def amounts(self, collection: bytes, share: ShareT) -> Iterable[tuple[Slot, int]]:
         """What one document's share adds to each slot of its group."""
 
-    def prepare(
-        self, changes: Iterable[Change[bytes, Contribution[ShareT]]], batch: Batch
-    ) -> Deltas:
+    def prepare(self, changes: Iterable[Change], batch: Batch) -> Deltas:
+        """Documents that have the same entries are counted, and their shares worked out once."""
+        tallies: dict[bytes, dict[bytes, int]] = {}  # by collection
+        for collection, _, _, old, new in changes:
+            if (tally := tallies.get(collection)) is None:
+                tally = tallies[collection] = {}
+            if old:
+                tally[old] = tally.get(old, 0) - 1
+            if new:
+                tally[new] = tally.get(new, 0) + 1
         deltas: Deltas = {}
         amounts = self.amounts
-        for collection, _, _, old, new in changes:
-            for sign, entries in ((-1, old), (1, new)) if old else ((1, new),):
+        for collection, tally in tallies.items():
+            for packed, documents in tally.items():
+                let_others_run()
+                entries: dict[bytes, Contribution[ShareT]] = unpack(packed)
                 for group, (values, share) in entries.items():
-                    if group not in deltas:
-                        deltas[group] = (values, {})
-                    delta = deltas[group][1]
+                    if (aggregate := deltas.get(group)) is None:
+                        aggregate = deltas[group] = (values, {})
+                    delta = aggregate[1]
                     for slot, amount in amounts(collection, share):
-                        delta[slot] = delta.get(slot, 0) + sign * amount
+                        delta[slot] = delta.get(slot, 0) + documents * amount
         return deltas
 
 

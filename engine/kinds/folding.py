@@ -109,14 +109,19 @@ _DECOMPOSED = Memo(_decomposed)
 _ALONE = Memo(_alone)
 
 
+def spaced_ascii(text: bytes) -> bytes:
+    """ASCII's letters and digits in lower case, with a space for each of its other characters."""
+    return text.translate(_ASCII)
+
+
 def spaced(text: str) -> str:
     """Folds just the ASCII, which takes next to no time. Every character keeps its place."""
-    return text.encode(errors="replace").translate(_ASCII).decode()
+    return spaced_ascii(text.encode(errors="replace")).decode()
 
 
 def folded_quickly(text: str) -> str | None:
     """All of a text's words between spaces, if it is ASCII but for a few letters and signs."""
-    data = text.encode(errors="replace").translate(_ASCII)
+    data = spaced_ascii(text.encode(errors="replace"))
     folded = data.decode()
     if folded.isascii():
         return folded

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any
 
 from engine.buffer.buffer import Discontinuity, EventBuffer
 from engine.buffer.events import ON_A_COLLECTION, ON_A_DOCUMENT, Position
@@ -16,7 +15,7 @@ _MOST_EVENTS = 10_000
 
 def waiting_changes(
     generation: Generation, view: Reader, position: Position, buffer: EventBuffer, head: Position
-) -> tuple[Sequence[Change[Any, Any]], bool]:
+) -> tuple[Sequence[Change], bool]:
     """What the events up to `head` would change in a view at `position`, and if that is all."""
     try:
         events = buffer.read(position, _MOST_EVENTS, head)
@@ -28,8 +27,8 @@ def waiting_changes(
         if event.operation in ON_A_DOCUMENT and generation.covers(event.database, event.collection)
     }
     index = ForwardIndex(view, generation.definition.template, generation.forward_index.indexer)
-    diff = Diff(index, as_of(latest), Batch())
-    changes = list(diff.changes())
+    diff = Diff(index, Batch())
+    changes = list(diff.changes([as_of(latest)]))
     cut_short = diff.taken < len(latest) or bool(events and events[-1].number < head.number)
     return changes, not (cut_short or any(event.operation in ON_A_COLLECTION for event in events))
 

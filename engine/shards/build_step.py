@@ -1,6 +1,6 @@
 """The part of a build's step that a worker process does: from scanned BSON to sorted files."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,6 +9,8 @@ from engine.shards.forward_index import AnyIndexer, Documents, ForwardIndex, Pre
 from engine.source.scan import Page
 from engine.storage.memory import MemoryTable
 from engine.storage.rocks import write_files
+
+_PART = 250  # documents
 
 
 class PreparedStep(NamedTuple):
@@ -26,17 +28,44 @@ def documents_in(pages: Iterable[Page]) -> Documents:
     return documents
 
 
+class _Ascending:
+    """The documents of some pages, a few at a time, for as long as their keys ascend."""
+
+    def __init__(self, pages: Iterable[Page]) -> None:
+        self.first = self.last = b""
+        self.count = 0
+        self.whole = False  # all have been given
+        self._pages = pages
+
+    def __iter__(self) -> Iterator[Documents]:
+        for page in self._pages:
+            bodies = page.documents
+            for at in range(0, len(bodies), _PART):
+                documents = scanned(page.place.collection, bodies[at : at + _PART])
+                if (least := min(documents)) <= self.last:
+                    return
+                self.first, self.last = self.first or least, max(documents)
+                self.count += len(documents)
+                yield documents
+        self.whole = True
+
+
 def prepare_step(
     template: Template,
     indexer: Callable[[Any], AnyIndexer],
-    pages: Iterable[Page],
+    pages: Sequence[Page],
     folder: Path,
 ) -> PreparedStep | None:
     """Runs in a worker. None if the entries of these documents are too many to hold at once."""
-    documents = documents_in(pages)
-    prepared = ForwardIndex(MemoryTable(), template, indexer(template)).prepare(documents)
-    if prepared.taken < len(documents):
+    index, parts = ForwardIndex(MemoryTable(), template, indexer(template)), _Ascending(pages)
+    prepared = index.prepare_parts(parts)
+    first, last, count = parts.first, parts.last, parts.count
+    if not parts.whole:  # as under a collation, or when two of MongoDB's shards have one `_id`
+        documents = documents_in(pages)
+        prepared = index.prepare(documents)
+        first, last, count = min(documents), max(documents), len(documents)
+    if prepared.taken < count:
         return None
     batch = prepared.batch
     batch.files, batch.writes = write_files(batch.writes, folder), {}
-    return PreparedStep(prepared, min(documents), max(documents))
+    return PreparedStep(prepared, first, last)

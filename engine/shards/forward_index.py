@@ -1,8 +1,10 @@
 """The entries that a generation holds for each document, and the changes that follow from them."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Final, Literal, NamedTuple
+
+from librt.strings import BytesWriter
 
 from engine.buffer.events import Event
 from engine.concurrency.turns import let_others_run
@@ -14,10 +16,12 @@ from engine.kinds.base import (
     Unindexable,
     collection_key,
     collection_name,
+    unpacked,
 )
 from engine.kinds.registry import KINDS
 from engine.storage.memory import MemoryTable
-from engine.storage.packing import packer, unpack
+from engine.storage.packing import pack, unpack
+from engine.storage.raw_msgpack import PAIR, binary_at, count_of, write_binary
 from engine.storage.table import Reader, successor
 from engine.values import paths, raw, sortkey
 from engine.values.raw import Fields, Value
@@ -48,6 +52,17 @@ def collection_of(key: bytes) -> bytes:
     while key[end]:
         end += 1
     return key[: end + 1]
+
+
+def _row_of(id_: Value, entries: bytes) -> bytes | None:
+    """What the forward index stores for packed entries: the pair of `_id` and entries."""
+    if not entries:
+        return None
+    row = BytesWriter()
+    row.append(PAIR)
+    write_binary(row, id_)
+    row.write(entries)
+    return row.getvalue()
 
 
 def scanned(collection: str, bodies: list[bytes]) -> Documents:
@@ -98,6 +113,7 @@ class ForwardIndex:
 
     def __init__(self, table: Reader, template: Template, indexer: AnyIndexer) -> None:
         self.indexer = indexer
+        self._packed = indexer.packed
         self._table = table
         self._include_deleted = template.include_deleted
         self._matcher = template.matcher
@@ -109,10 +125,14 @@ class ForwardIndex:
 
     def entries(self, fields: Fields | None) -> Entries:
         """A document's entries. Raises Unindexable, and nothing else, if it cannot be indexed."""
+        return unpacked(self.packed(fields))
+
+    def packed(self, fields: Fields | None) -> bytes:
+        """The same entries as they are stored, or no bytes for none."""
         if fields is None or (not self._include_deleted and is_flagged(fields)):
-            return {}
+            return b""
         try:
-            return self.indexer.entries(fields) if self.admits(fields) else {}
+            return self._packed(fields) if self.admits(fields) else b""
         except Unindexable:
             raise
         except Exception as error:
@@ -124,9 +144,13 @@ class ForwardIndex:
 
     def prepare(self, documents: Documents) -> PreparedBatch:
         """Work out the write that brings the documents to these states. Nothing is changed yet."""
+        return self.prepare_parts([documents])
+
+    def prepare_parts(self, parts: Iterable[Documents]) -> PreparedBatch:
+        """The same for parts that share no document. A small one stays in the processor's cache."""
         batch = Batch()
-        diff = Diff(self, documents, batch)
-        for_store = self.indexer.prepare(diff.changes(), batch)
+        diff = Diff(self, batch)
+        for_store = self.indexer.prepare(diff.changes(parts), batch)
         return PreparedBatch(batch, for_store, diff.changed, diff.taken)
 
     def vacant(self, first: bytes, last: bytes, spaces: Sequence[bytes] = _SPACES) -> bool:
@@ -135,7 +159,7 @@ class ForwardIndex:
 
     def problems(self, documents: Documents) -> dict[bytes, Problem]:
         """The documents whose entries here are not those that their fields give."""
-        keys, pack = list(documents), packer()
+        keys = list(documents)
         found: dict[bytes, Problem] = {}
         for key, row, was_dead in zip(
             keys, self.rows(ENTRIES, keys), self.rows(DEAD, keys), strict=True
@@ -143,10 +167,13 @@ class ForwardIndex:
             let_others_run()
             id_, fields = documents[key]
             try:
-                new, dead = self.entries(fields), False
+                new, dead = self.packed(fields), False
             except Unindexable:
-                new, dead = {}, True
-            same = (row == pack((id_, new)) or unpack(row) == (id_, new)) if row else not new
+                new, dead = b"", True
+            if row:
+                same = row == _row_of(id_, new) or unpack(row) == (id_, unpacked(new))
+            else:
+                same = not new
             if not same or dead != bool(was_dead):
                 found[key] = "extra" if not (new or dead) else "stale" if row else "missing"
         return found
@@ -193,50 +220,55 @@ class Diff:
     It works as `changes` is read, so the entries of only one document need be in memory.
     """
 
-    def __init__(self, index: ForwardIndex, documents: Documents, batch: Batch) -> None:
+    def __init__(self, index: ForwardIndex, batch: Batch) -> None:
         self.taken = 0  # it stops once the batch is large
         self.changed = 0
         self._index = index
-        self._documents = documents
         self._batch = batch
 
-    def changes(self) -> Iterator[Change[Any, Any]]:
-        keys = list(self._documents)
-        rows, dead_letters = self._index.rows(ENTRIES, keys), self._index.rows(DEAD, keys)
-        writes, pack = self._batch.writes, packer()
+    def changes(self, parts: Iterable[Documents]) -> Iterator[Change]:
+        index, writes = self._index, self._batch.writes
         size = held = entries = dead = 0
-        for key, (id_, fields) in self._documents.items():
-            if size > _STEP_BYTES:
-                break
-            let_others_run()
-            before, was_dead = rows[self.taken], dead_letters[self.taken]
-            self.taken += 1
-            try:
-                new = self._index.entries(fields)
-                if was_dead:
-                    writes[DEAD + key], dead = None, dead - 1
-            except Unindexable as cause:
-                new, dead = {}, dead + (not was_dead)
-                writes[DEAD + key] = pack((id_, str(cause), time.time()))
-            after = pack((id_, new)) if new else None
-            if after == before:
-                continue
-            collection = collection_of(key)
-            id_key = key[len(collection) :]
-            old: Entries = {}
-            if before:
-                old_id, old = unpack(before)
-                size, held, entries = size + len(before), held - 1, entries - len(old)
-                if old_id != id_:  # deleted, and inserted again as an equal value of another type
+        collection = b"\0"  # that of the last document, and at first of none
+        for documents in parts:
+            keys = list(documents)
+            rows, dead_letters = index.rows(ENTRIES, keys), index.rows(DEAD, keys)
+            at = 0
+            for key, (id_, fields) in documents.items():
+                if size > _STEP_BYTES:
+                    break
+                let_others_run()
+                before, was_dead = rows[at], dead_letters[at]
+                at, self.taken = at + 1, self.taken + 1
+                try:
+                    new = index.packed(fields)
+                    if was_dead:
+                        writes[DEAD + key], dead = None, dead - 1
+                except Unindexable as cause:
+                    new, dead = b"", dead + (not was_dead)
+                    writes[DEAD + key] = pack((id_, str(cause), time.time()))
+                after = _row_of(id_, new)
+                if after == before:
+                    continue
+                if not key.startswith(collection):
+                    collection = collection_of(key)
+                id_key, old = key[len(collection) :], b""
+                if before:
+                    start, stop = binary_at(before, 1)
+                    old_id, old = before[start:stop], before[stop:]
+                    size, held, entries = size + len(before), held - 1, entries - count_of(old)
+                    if (
+                        old_id != id_
+                    ):  # inserted again, as an equal value of another type
+                        self.changed += 1
+                        yield collection, id_key, old_id, old, b""
+                        old = b""
+                if after:
+                    size, held, entries = size + len(after), held + 1, entries + count_of(new)
+                writes[ENTRIES + key] = after
+                if len(old) != len(new) or unpacked(old) != unpacked(new):  # in any order
                     self.changed += 1
-                    yield collection, id_key, old_id, old, {}
-                    old = {}
-            if after:
-                size, held, entries = size + len(after), held + 1, entries + len(new)
-            writes[ENTRIES + key] = after
-            if old != new:
-                self.changed += 1
-                yield collection, id_key, id_, old, new
+                    yield collection, id_key, id_, old, new
         self._batch.counts.update(documents=held, entries=entries, deadLetters=dead)
 
 

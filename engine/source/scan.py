@@ -45,9 +45,14 @@ SCAN_START = ScanPosition("", b"", b"")
 
 
 class Page(NamedTuple):
-    documents: list[bytes]
+    batch: bytes  # documents end to end, as MongoDB sent them
+    size: int  # how many those are
     place: ScanPosition  # just after them
     passed: int = 0  # about how many others MongoDB examined, and left out by the filter
+
+    @property
+    def documents(self) -> list[bytes]:
+        return raw.split(self.batch)
 
 
 class Stall(NamedTuple):
@@ -163,10 +168,10 @@ class Scanner:
                 # In one request, MongoDB would examine any number of documents to fill a page.
                 stop = (windowed and ranges.end_of_page(last, final)) or final
                 passed = spec.page_size if stop != final else 0
-                for documents, reached in ranges.read(last, stop):
-                    passed = max(0, passed - len(documents))
+                for batch, size, reached in ranges.read(last, stop):
+                    passed = max(0, passed - size)
                     place = ScanPosition(collection, reached, final)
-                    yield Page(documents, place, passed if reached == stop else 0)
+                    yield Page(batch, size, place, passed if reached == stop else 0)
                 last = stop
 
 
@@ -195,25 +200,26 @@ class _Ranges:
         )
         return _id_of(bytes(found.raw)) if found else None
 
-    def read(self, last: Value, stop: Value) -> Iterator[tuple[list[bytes], Value]]:
-        """The documents after `last` and up to `stop`, each list with the `_id` that it reaches."""
+    def read(self, last: Value, stop: Value) -> Iterator[tuple[bytes, int, Value]]:
+        """Batches from after `last` up to `stop`, each with its size and the `_id` it reaches."""
         source, count = self._source, state_of(self._source.database.client).count
         seen = sortkey.encode(last) if last else None
         with source.find_raw_batches(
             self._wanted, self._fields, batch_size=self._page_size, **self._between(last, stop)
         ) as cursor:
-            for batch in cursor:
-                documents = raw.split(bytes(batch))  # type: ignore[arg-type]
-                count(len(documents))
-                if documents and sortkey.encode(_id_of(documents[0])) == seen:
-                    del documents[0]
-                if documents:
-                    yield documents, _id_of(documents[-1])
+            for sent in cursor:
+                batch = bytes(sent)  # type: ignore[arg-type]
+                size, final = raw.count_and_last(batch)
+                count(size)
+                if size and sortkey.encode(_id_of(batch[: (cut := raw.size_at(batch, 0))])) == seen:
+                    batch, size = batch[cut:], size - 1
+                if size:
+                    yield batch, size, _id_of(final)
         equal = RawBSONDocument(raw.document([(b"$eq", stop)]), RAW)  # `max` leaves its bound out
         wanted = {"$and": [self._wanted, {"_id": equal}]}
         end = source.find_one(wanted, self._fields, session=self._session)
         count(end is not None)
-        yield [] if end is None else [bytes(end.raw)], stop
+        yield (b"", 0, stop) if end is None else (bytes(end.raw), 1, stop)
 
     def _between(self, last: Value, stop: Value) -> dict[str, Any]:
         return {

@@ -94,6 +94,12 @@ def texts_in(document: Fields, places: list[Path]) -> list[str]:
     ]
 
 
+def joined_texts(document: Fields, places: list[Path]) -> bytes:
+    """The same strings undecoded, with a space between each two."""
+    values = [value for path in places for value in leaves(document, path)]
+    return b" ".join([raw.text_of(value) for value in values if value[0] == raw.STRING])
+
+
 def evaluate(document: Fields, path: Path) -> Value | None:
     """What `$path` means in an aggregation, where a path through an array gives an array."""
     value = document.get(path[0])

@@ -128,12 +128,28 @@ def split(batch: bytes) -> list[bytes]:
     found = []
     at: i64 = 0
     while at < len(batch):
-        size = i64(read_i32_le(batch, at))
-        if size < 5:
-            raise ValueError("a BSON document is too short")
+        size = size_at(batch, at)
         found.append(batch[at : at + size])
         at += size
     return found
+
+
+def count_and_last(batch: bytes) -> tuple[int, bytes]:
+    """How many documents a raw cursor batch has, and the last of them."""
+    count = 0
+    start: i64 = 0
+    at: i64 = 0
+    while at < len(batch):
+        start, at, count = at, at + size_at(batch, at), count + 1
+    return count, batch[start:at]
+
+
+def size_at(batch: bytes, at: i64) -> i64:
+    """The length of the document that starts here."""
+    size = i64(read_i32_le(batch, at))
+    if size < 5:
+        raise ValueError("a BSON document is too short")
+    return size
 
 
 def document(pairs: Iterable[tuple[bytes, Value]]) -> bytes:

@@ -12,7 +12,7 @@ from engine.config.template import NamedField, Template
 from engine.contract.base import parse_request
 from engine.contract.search import Ref, SearchAnswer
 from engine.kinds import registry
-from engine.kinds.base import Auditor, Indexer, Kind, Query, Store
+from engine.kinds.base import Auditor, Indexer, Kind, Query, Store, unpacked
 from engine.values import raw
 from engine.values.paths import texts_in
 
@@ -47,8 +47,8 @@ class LengthsIndexer(Indexer):
 
     def prepare(self, changes, batch):
         for collection, _, id_, old, new in changes:
-            for length in old | new:
-                batch.writes[key_of(length, collection, id_)] = b"+" if length in new else None
+            for entries, row in ((old, None), (new, b"+")):
+                batch.writes |= {key_of(each, collection, id_): row for each in unpacked(entries)}
 
     def describe(self, entries):
         return [{"length": length} for length in entries]

@@ -69,7 +69,7 @@ class Loader:
             for page in pages:
                 if page:
                     gathered.append(page)
-                    count, size = count + len(page.documents), size + sum(map(len, page.documents))
+                    count, size = count + page.size, size + len(page.batch)
                 full = count >= _STEP_DOCUMENTS or size >= _STEP_BYTES
                 if full or time.monotonic() >= due or job.paused:
                     check()
@@ -129,7 +129,7 @@ class _Steps:
 
     def _take(self, pages: list[Page], prepared: PreparedStep | None) -> None:
         """Hold a step back while the store would rather take several at once."""
-        generation, count = self._generation, sum(len(page.documents) for page in pages)
+        generation, count = self._generation, sum(page.size for page in pages)
         # Under a collation the scan is not in key order, so a step may meet earlier ones.
         if self._held and not (prepared and prepared.first > self._held[-1].prepared.last):
             self.commit_held()

@@ -124,7 +124,7 @@ class SourceReader:
                     if job.paused or job.qps_limit != limit or self._throttle.why_paused():
                         break
                     if isinstance(page, Page):
-                        self.take_turn(len(page.documents) + page.passed)
+                        self.take_turn(page.size + page.passed)
                         yield page
                         place = page.place
                         continue
@@ -146,7 +146,7 @@ class SourceReader:
     ) -> Iterator[Documents]:
         for page in filter(None, self.pages(definition, collections, filter_=filter_)):
             yield scanned(page.place.collection, page.documents)
-            self.job.advance(len(page.documents) + page.passed)
+            self.job.advance(page.size + page.passed)
 
     def look_up(self, definition: Definition, wanted: Documents) -> Documents:
         """These documents as the source has them now."""

@@ -10,6 +10,7 @@ from engine.kinds.base.indexer import (
     Unindexable,
     collection_key,
     collection_name,
+    unpacked,
 )
 from engine.kinds.base.kind import Kind
 from engine.kinds.base.query import NotReady, Query, S, Staleness
@@ -40,5 +41,6 @@ __all__ = [
     "collection_key",
     "collection_name",
     "member_bytes",
+    "unpacked",
     "worth_patching",
 ]

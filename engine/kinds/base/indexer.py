@@ -6,6 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from engine.common.errors import BadRequest
 from engine.kinds.base.batch import Batch
+from engine.storage.packing import pack, unpack
 from engine.values.raw import Fields, Value
 
 K = TypeVar("K")  # an entry's key
@@ -14,12 +15,17 @@ P = TypeVar("P")  # what `Indexer.prepare` hands to `Store.apply`
 
 Body = dict[str, Any]  # a JSON object, with BSON values
 # One document going from the entries that the forward index has to new ones: its `collection_key`,
-# the sort key of its `_id`, its `_id`, the old entries and the new.
-Change = tuple[bytes, bytes, Value, dict[K, V], dict[K, V]]
+# the sort key of its `_id`, its `_id`, the old entries and the new, both `packed`.
+Change = tuple[bytes, bytes, Value, bytes, bytes]
 
 
 class Unindexable(Exception):
     """This one document cannot be indexed. It becomes a dead letter with this cause."""
+
+
+def unpacked(entries: bytes) -> dict[Any, Any]:
+    """The reverse of `Indexer.packed`."""
+    return unpack(entries) if entries else {}
 
 
 def collection_key(name: str) -> bytes:
@@ -50,8 +56,13 @@ class Indexer(ABC, Generic[K, V, P]):
     def entries(self, document: Fields) -> dict[K, V]:
         """A pure function of the document. Empty if it is not indexed; may raise Unindexable."""
 
+    def packed(self, document: Fields) -> bytes:
+        """The entries as they are stored, or no bytes for none. A kind may have a quicker way."""
+        entries = self.entries(document)
+        return pack(entries) if entries else b""
+
     @abstractmethod
-    def prepare(self, changes: Iterable[Change[K, V]], batch: Batch) -> P:
+    def prepare(self, changes: Iterable[Change], batch: Batch) -> P:
         """Add the rows that the changes alone decide, and sum up the rest for `Store.apply`.
 
         It must read `changes` to the end, and can do so only once.

@@ -26,7 +26,7 @@ class Staleness(NamedTuple):
 
     seconds: float | None  # how far the stream is behind; None if unknown
     # Buffered changes that are still to be applied, and whether those are all of them.
-    changes: Callable[[], tuple[Sequence[Change[Any, Any]], bool]]
+    changes: Callable[[], tuple[Sequence[Change], bool]]
     # By output collection, the age of its oldest dirty mark; None if this engine does not publish.
     unpublished_seconds: Callable[[int], float | None]
 

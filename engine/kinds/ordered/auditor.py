@@ -8,7 +8,7 @@ from mypy_extensions import mypyc_attr
 from engine.kinds.base import Auditor, Batch, EntriesOf, Fact, FactName
 from engine.kinds.ordered.indexer import ROW, Entries, write_rows
 from engine.kinds.ordered.store import OrderedStore
-from engine.storage.packing import unpack
+from engine.storage.packing import pack, unpack
 from engine.storage.table import Table, Writes
 from engine.values import sortkey
 from engine.values.raw import Value
@@ -39,7 +39,7 @@ class OrderedAuditor(Auditor[bytes, bytes]):
 
     def _rows(self, collection: bytes, id_: Value, entries: Entries) -> Writes:
         rows: Writes = {}
-        write_rows(rows, (collection, sortkey.encode(id_), id_, {}, entries))
+        write_rows(rows, (collection, sortkey.encode(id_), id_, b"", pack(entries)))
         return rows
 
 

@@ -15,12 +15,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
 from typing import Final
 
+from librt.strings import BytesWriter
 from mypy_extensions import mypyc_attr
 
 from engine.config.template import SortField
 from engine.kinds.base import Batch, Body, Change, Indexer, Unindexable
 from engine.kinds.ordered.template import OrderedTemplate
 from engine.storage.packing import pack
+from engine.storage.raw_msgpack import binary_at, copy, map_at, write_binary, write_header
 from engine.storage.table import Writes
 from engine.values import paths, raw, sortkey
 from engine.values.raw import Fields, Value
@@ -68,13 +70,46 @@ def _shown(value: Value) -> object:
     return int(shown) if isinstance(shown, float) and shown.is_integer() else shown
 
 
-def write_rows(writes: Writes, change: Change[bytes, bytes]) -> None:
+def write_rows(writes: Writes, change: Change) -> None:
     collection, id_key, id_value, old, new = change
-    for entry in old:
-        writes[b"".join([ROW, collection, entry, id_key])] = None
-    for entry, elements in new.items():
-        row = pack((id_value, elements)) if elements else id_value
-        writes[b"".join([ROW, collection, entry, id_key])] = row
+    if old:
+        _write_entries(writes, collection, id_key, None, old)
+    if new:
+        _write_entries(writes, collection, id_key, id_value, new)
+
+
+def _write_entries(
+    writes: Writes, collection: bytes, id_key: bytes, id_value: Value | None, entries: bytes
+) -> None:
+    """Without an `_id`, their rows are deleted."""
+    count, at = map_at(entries, 0)
+    for _ in range(count):
+        key = BytesWriter()
+        key.write(ROW)
+        key.write(collection)
+        start, stop = binary_at(entries, at)
+        copy(key, entries, start, stop)
+        key.write(id_key)
+        start, at = binary_at(entries, stop)
+        wide = id_value is not None and start < at
+        writes[key.getvalue()] = pack((id_value, entries[start:at])) if wide else id_value
+
+
+def _scalar_key(document: Fields, steps: list[tuple[bytes, paths.Path, bool]]) -> bytes:
+    """The one entry of a document that has no array on any path. Otherwise no bytes."""
+    key = BytesWriter()
+    key.write(SCALAR_RUN)
+    for first, rest, descending in steps:
+        value = document.get(first) or raw.NULL_VALUE
+        for name in rest:
+            if value[0] == raw.OBJECT:
+                value = raw.members(value).get(name, raw.NULL_VALUE)
+            elif value[0] != raw.ARRAY:
+                value = raw.NULL_VALUE
+        if value[0] in (raw.ARRAY, raw.UNDEFINED):
+            return b""
+        key.write(encode(value).translate(INVERT) if descending else encode(value))
+    return key.getvalue()
 
 
 @mypyc_attr(native_class=False)
@@ -86,22 +121,22 @@ class OrderedIndexer(Indexer[bytes, bytes, None]):
         self._steps = [(path[0], path[1:], descending) for path, descending in self._order]
 
     def entries(self, document: Fields) -> Entries:
-        key = SCALAR_RUN
-        for first, rest, descending in self._steps:
-            value = document.get(first) or raw.NULL_VALUE
-            for name in rest:
-                if value[0] == raw.OBJECT:
-                    value = raw.members(value).get(name, raw.NULL_VALUE)
-                elif value[0] != raw.ARRAY:
-                    value = raw.NULL_VALUE
-            if value[0] in (raw.ARRAY, raw.UNDEFINED):
-                return self._by_level(document)
-            key += encode(value).translate(INVERT) if descending else encode(value)
+        if not (key := _scalar_key(document, self._steps)):
+            return self._by_level(document)
         if len(key) > MAX_KEY_BYTES:
             raise self._too_long(len(key))
         return {key: b""}
 
-    def prepare(self, changes: Iterable[Change[bytes, bytes]], batch: Batch) -> None:
+    def packed(self, document: Fields) -> bytes:
+        if not 0 < len(key := _scalar_key(document, self._steps)) <= MAX_KEY_BYTES:
+            return pack(self.entries(document))
+        out = BytesWriter()
+        write_header(out, 1)
+        write_binary(out, key)
+        write_binary(out, b"")
+        return out.getvalue()
+
+    def prepare(self, changes: Iterable[Change], batch: Batch) -> None:
         writes = batch.writes
         for change in changes:
             write_rows(writes, change)

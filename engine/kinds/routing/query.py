@@ -9,7 +9,7 @@ from engine.config.template import Definition
 from engine.contract.base import parse_request
 from engine.contract.search import KeysAnswer, RoutingAnswer, RoutingRequest
 from engine.kinds.aggregate import group_of
-from engine.kinds.base import Body, Query, Staleness, Unindexable, cursors, notes
+from engine.kinds.base import Body, Query, Staleness, Unindexable, cursors, notes, unpacked
 from engine.kinds.routing.indexer import OUTPUT, in_order
 from engine.kinds.routing.store import RoutingStore
 from engine.kinds.routing.template import RoutingTemplate
@@ -65,7 +65,7 @@ class KeyQuery(Query[RoutingStore]):
         pending = {
             partition
             for collection, _, _, old, new in changes
-            for _, share in (*old.values(), *new.values())
+            for _, share in (*unpacked(old).values(), *unpacked(new).values())
             for partition, _ in store.indexer.amounts(collection, share)
         }
         unseen = not complete or staleness.seconds is None or staleness.seconds > _BEHIND_AFTER

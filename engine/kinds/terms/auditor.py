@@ -9,9 +9,10 @@ from mypy_extensions import mypyc_attr
 
 from engine.kinds.base import Auditor, Batch, EntriesOf, Fact, FactName
 from engine.kinds.terms.chunks import DICTIONARY, Term, read_chunk, sizes_in, stored_chunks
-from engine.kinds.terms.postings import Checksum, body_of
+from engine.kinds.terms.postings import Checksum
 from engine.kinds.terms.store import PLACES, TermsStore, group_of, parts_of
 from engine.storage.packing import pack, unpack
+from engine.storage.raw_msgpack import body_of
 from engine.storage.table import Row, Table
 from engine.values.raw import Value
 

@@ -8,8 +8,9 @@ would cost more to read than the chunk itself.
 from typing import Final
 
 from engine.kinds.base import Batch, worth_patching
-from engine.kinds.terms.postings import PostingList, body_of, count_of, run_of, skip
+from engine.kinds.terms.postings import PostingList, skip
 from engine.storage.packing import pack, unpack
+from engine.storage.raw_msgpack import body_of, count_of, map_of
 from engine.storage.table import Reader
 from engine.values.raw import Value
 
@@ -107,7 +108,7 @@ class Term:
     def save(self, table: Reader, batch: Batch) -> None:
         group, sizes, waste, writes = self._group, self._sizes, self._waste, batch.writes
         for chunk, (body, count) in self._runs.items():
-            run = run_of(body, count)
+            run = map_of(body, count)
             if count and batch.marked and worth_patching(sizes[chunk], count, len(body) // count):
                 batch.patch((group, chunk), sizes[chunk], unpack(run))
             waste[chunk] += _RUN_COST
@@ -118,7 +119,7 @@ class Term:
                 postings = PostingList(b"".join([body_of(each) for _, each in stored]) + body)
                 postings.merge()
                 count = sizes[chunk] = postings.count
-                run, waste[chunk] = run_of(postings.packed(), count), 0
+                run, waste[chunk] = map_of(postings.packed(), count), 0
             if count:
                 writes[_chunk_key(group, chunk) + self._serial.to_bytes(6, "big")] = run
         after = self._rows()

@@ -1,36 +1,19 @@
 """Works on postings as they are stored, without an object for each.
 
-A run is a msgpack map from `_id` to frequency. Its *body* is the pairs without the map's header, so
-bodies can be joined and cut. Every read here is checked against the bounds of its bytes.
+A run is a msgpack map from `_id` to frequency, and a body is its pairs; see `raw_msgpack`.
 """
 
 from typing import Final
 
-from librt.strings import (
-    BytesWriter,
-    read_i32_le,
-    read_u16_be,
-    read_u32_be,
-    write_i32_le,
-    write_u16_be,
-    write_u32_be,
-)
+from librt.strings import BytesWriter, write_i32_le
 from librt.vecs import extend
-from mypy_extensions import i32, i64, u8, u16, u32
+from mypy_extensions import i32, i64
 
 from engine.kinds.terms.hashing import NUMBER_BITS, hash_of, mix, same, slots_for, zeros
+from engine.storage.raw_msgpack import binary_at, body_of, copy, number_at, text_at, write_number
 from engine.values import raw
 from engine.values.raw import Value
 
-_BIN_8: Final = 0xC4
-_BIN_16: Final = 0xC5
-_UINT_8: Final = 0xCC
-_UINT_16: Final = 0xCD
-_UINT_32: Final = 0xCE
-_STR_8: Final = 0xD9
-_STR_16: Final = 0xDA
-_MAP_16: Final = 0xDE
-_MAP_32: Final = 0xDF
 _SUM_BITS: Final = (1 << 61) - 1
 
 
@@ -44,77 +27,13 @@ class PackedList:
             self._starts[number + 1] = self._starts[number] + len(item)
 
     def write(self, out: BytesWriter, number: i64) -> None:
-        _copy(out, self._data, self._starts[number], self._starts[number + 1])
-
-
-def write_header(out: BytesWriter, pairs: i64) -> None:
-    if pairs < 16:
-        out.append(u8(0x80 + pairs))
-    elif pairs < 1 << 16:
-        out.append(_MAP_16)
-        write_u16_be(out, u16(pairs))
-    else:
-        out.append(_MAP_32)
-        write_u32_be(out, u32(pairs))
-
-
-def write_number(out: BytesWriter, number: i64) -> None:
-    if number < 0x80:
-        out.append(u8(number))
-    elif number < 1 << 8:
-        out.append(_UINT_8)
-        out.append(u8(number))
-    elif number < 1 << 16:
-        out.append(_UINT_16)
-        write_u16_be(out, u16(number))
-    else:
-        out.append(_UINT_32)
-        write_u32_be(out, u32(number))
-
-
-def run_of(body: bytes, count: i64) -> bytes:
-    out = BytesWriter()
-    write_header(out, count)
-    return out.getvalue() + body
-
-
-def body_of(run: bytes) -> bytes:
-    return run[3 if run[0] == _MAP_16 else 5 if run[0] == _MAP_32 else 1 :]
-
-
-def count_of(run: bytes) -> int:
-    if run[0] == _MAP_16:
-        return int(read_u16_be(run, 1))
-    return int(read_u32_be(run, 1)) if run[0] == _MAP_32 else run[0] & 0x0F
-
-
-def _id_at(body: bytes, at: i64) -> tuple[i64, i64]:
-    """Where the bytes of the `_id` that is packed here start and stop."""
-    if body[at] == _BIN_8:
-        return at + 2, at + 2 + body[at + 1]
-    if body[at] == _BIN_16:
-        return at + 3, at + 3 + i64(read_u16_be(body, at + 1))
-    raise ValueError("a posting has no _id")
-
-
-def _number_at(body: bytes, at: i64) -> tuple[i64, i64]:
-    """The number that is packed here, and where it stops."""
-    first: i64 = body[at]
-    if first < 0x80:
-        return first, at + 1
-    if first == _UINT_8:
-        return body[at + 1], at + 2
-    if first == _UINT_16:
-        return i64(read_u16_be(body, at + 1)), at + 3
-    if first == _UINT_32:
-        return i64(read_u32_be(body, at + 1)), at + 5
-    raise ValueError("a posting has no frequency")
+        copy(out, self._data, self._starts[number], self._starts[number + 1])
 
 
 def skip(body: bytes, at: i64, count: i64) -> i64:
     """Where the posting that is `count` further on starts."""
     for _ in range(count):
-        at = _number_at(body, _id_at(body, at)[1])[1]
+        at = number_at(body, binary_at(body, at)[1])[1]
     return at
 
 
@@ -130,8 +49,8 @@ class PostingList:
             if count == len(starts):
                 starts, stops = extend(starts, zeros(count)), extend(stops, zeros(count))
                 frequencies = extend(frequencies, zeros(count))
-            start, stop = _id_at(body, at)
-            frequency, at = _number_at(body, stop)
+            start, stop = binary_at(body, at)
+            frequency, at = number_at(body, stop)
             starts[count], stops[count], frequencies[count] = start, stop, frequency
             count += 1
         self.body = body
@@ -195,7 +114,7 @@ class PostingList:
             if frequency := self.frequencies[number]:
                 start: i64 = self.starts[number]
                 stop: i64 = self.stops[number]
-                _copy(out, self.body, start - (2 if stop - start < 256 else 3), stop)
+                copy(out, self.body, start - (2 if stop - start < 256 else 3), stop)
                 write_number(out, frequency)
         return out.getvalue()
 
@@ -207,7 +126,7 @@ class PostingList:
         for number in range(len(starts)):
             if frequency := own[number]:
                 raw.begin_item(ids, body[starts[number]], at)
-                _copy(ids, body, starts[number] + 1, stops[number])
+                copy(ids, body, starts[number] + 1, stops[number])
                 raw.begin_item(frequencies, raw.INT32, at)
                 write_i32_le(frequencies, i32(frequency))
                 at += 1
@@ -232,7 +151,7 @@ class Checksum:
 
     def add_forward_row(self, collection: bytes, row: bytes) -> None:
         """A packed pair of an `_id` and its terms' frequencies."""
-        start, stop = _id_at(row, 1)
+        start, stop = binary_at(row, 1)
         self.add_terms(collection, row[start:stop], row[stop:])
 
     def add_terms(self, collection: bytes, id_: Value, numbers: bytes) -> None:
@@ -241,30 +160,10 @@ class Checksum:
         body = body_of(numbers)
         at: i64 = 0
         while at < len(body):
-            start, stop = _text_at(body, at)
-            number, at = _number_at(body, stop)
+            start, stop = text_at(body, at)
+            number, at = number_at(body, stop)
             self._add(document, hash_of(body, start, stop), number)
 
     def _add(self, document: i64, term: i64, number: i64) -> None:
         product = (document | 1 << 31) * mix(term + (number & 0x7FFFFFFF))
         self.total = (self.total + (product & _SUM_BITS)) & _SUM_BITS
-
-
-def _text_at(body: bytes, at: i64) -> tuple[i64, i64]:
-    first: i64 = body[at]
-    if first >> 5 == 0b101:
-        return at + 1, at + 1 + (first & 0x1F)
-    if first == _STR_8:
-        return at + 2, at + 2 + body[at + 1]
-    if first == _STR_16:
-        return at + 3, at + 3 + i64(read_u16_be(body, at + 1))
-    raise ValueError("a term is not text")
-
-
-def _copy(out: BytesWriter, data: bytes, at: i64, stop: i64) -> None:
-    while at + 4 <= stop:
-        write_i32_le(out, read_i32_le(data, at))
-        at += 4
-    while at < stop:
-        out.append(u8(data[at]))
-        at += 1

@@ -8,11 +8,12 @@ from engine.kinds.base import Body, Staleness, collection_key
 from engine.kinds.terms.chunks import chunk_body, read_chunk
 from engine.kinds.terms.notes import notes_on
 from engine.kinds.terms.pages import Cursor, Page
-from engine.kinds.terms.postings import PostingList, body_of
+from engine.kinds.terms.postings import PostingList
 from engine.kinds.terms.sieve import Sieve
 from engine.kinds.terms.store import TermsStore, group_of
 from engine.kinds.words import WordsQuery
 from engine.storage.packing import pack
+from engine.storage.raw_msgpack import body_of
 from engine.values import raw
 
 _CANDIDATES_AT_ONCE = 200_000

@@ -22,9 +22,10 @@ from engine.kinds.terms.chunks import (
 )
 from engine.kinds.terms.hashing import zeros
 from engine.kinds.terms.indexer import PostingChanges
-from engine.kinds.terms.postings import PackedList, body_of, write_header, write_number
+from engine.kinds.terms.postings import PackedList
 from engine.kinds.words import WordsTemplate
 from engine.storage.packing import pack, packer, unpack
+from engine.storage.raw_msgpack import body_of, write_header, write_number
 from engine.storage.table import Table, Writes
 from engine.values import raw
 from engine.values.raw import Value

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from mypy_extensions import mypyc_attr
 
-from engine.kinds.base import Batch, Body, Change, Indexer
+from engine.kinds.base import Batch, Body, Change, Indexer, unpacked
 from engine.kinds.text import columns
 from engine.kinds.text.index import Edit
 from engine.kinds.text.schema import Layout
@@ -95,8 +95,9 @@ class TextIndexer(Indexer[int, Texts, PackedEdits]):
                 described.append({"field": filtered[number], "value": shown})
         return described
 
-    def prepare(self, changes: Iterable[Change[int, Texts]], batch: Batch) -> PackedEdits:
+    def prepare(self, changes: Iterable[Change], batch: Batch) -> PackedEdits:
         edits: list[Edit] = [
-            (name, id_, new.get(TEXTS, ()), bool(old)) for name, _, id_, old, new in changes
+            (name, id_, unpacked(new).get(TEXTS, ()), bool(old))
+            for name, _, id_, old, new in changes
         ]
         return pack_edits(Layout(self._template), edits)

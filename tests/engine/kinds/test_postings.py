@@ -7,22 +7,22 @@ import bson
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from librt.strings import BytesWriter
 
 from engine.kinds.base import Batch
 from engine.kinds.terms import chunks, hashing
 from engine.kinds.terms.auditor import TermsAuditor
-from engine.kinds.terms.postings import (
-    PostingList,
-    body_of,
-    count_of,
-    run_of,
-)
+from engine.kinds.terms.counting import Vocabulary
+from engine.kinds.terms.indexer import TermsIndexer
+from engine.kinds.terms.postings import PostingList
 from engine.kinds.terms.sieve import Sieve, _block_hash
 from engine.kinds.terms.store import TermsStore
 from engine.kinds.words import WordsTemplate
 from engine.shards.forward_index import ENTRIES, ForwardIndex, scanned
+from engine.storage import raw_msgpack
 from engine.storage.memory import MemoryTable
 from engine.storage.packing import pack, unpack
+from engine.storage.raw_msgpack import body_of, count_of, map_of
 from engine.values import raw
 from tests.support import traffic
 from tests.support.kinds import TERMS
@@ -45,7 +45,7 @@ def merged(every):
 def test_runs_merge_convert_and_intersect_as_dictionaries_do(own, others):
     (postings, model), (other, its) = merged(own), merged(others)
     assert list(postings.as_dict().items()) == list(model.items())
-    assert run_of(postings.packed(), postings.count) == pack(model)
+    assert map_of(postings.packed(), postings.count) == pack(model)
     values = (list(map(raw.to_python, model)), list(model.values()))
     assert postings.arrays() == tuple(map(raw.from_python, values))
     Sieve(postings).keep([other])
@@ -55,8 +55,45 @@ def test_runs_merge_convert_and_intersect_as_dictionaries_do(own, others):
 @pytest.mark.parametrize("count", [15, 16, 65_535, 65_536])
 def test_each_size_of_header(count):
     run = pack({number.to_bytes(3): 1 for number in range(count)})
-    assert run_of(body_of(run), count) == run
+    assert map_of(body_of(run), count) == run
     assert count_of(run) == count
+
+
+@pytest.mark.parametrize("size", [0, 31, 32, 127, 128, 255, 256, 65_535, 65_536])
+def test_values_are_written_and_read_as_msgpack_does(size):
+    out, data = BytesWriter(), b"x" * size
+    raw_msgpack.write_number(out, size)
+    raw_msgpack.write_binary(out, data)
+    raw_msgpack.write_text(out, data, 0, size)
+    written = out.getvalue()
+    assert written == pack(size) + pack(data) + pack(data.decode())
+    number, at = raw_msgpack.number_at(written, 0)
+    start, stop = raw_msgpack.binary_at(written, at)
+    assert (number, written[start:stop]) == (size, data)
+
+
+words = st.text("aB0_ -\0\x7f\t", max_size=4) | st.sampled_from(
+    ["w" * n for n in (31, 32, 255, 256)]
+)
+texts = st.lists(words | st.text(st.characters(codec="ascii")), max_size=40).map(" ".join)
+
+
+@pytest.mark.parametrize("analyzer", ["simple", "unicode"])
+@given(body=texts | st.lists(texts, max_size=3), times=st.sampled_from([1, 130]))
+def test_ascii_is_counted_as_the_analyzer_would(analyzer, body, times):
+    indexer = TermsIndexer(WordsTemplate.model_validate(TERMS | {"analyzer": analyzer}))
+    document = raw.fields(bson.encode({"_id": 1, "body": body * times}))
+    entries = indexer.entries(document)
+    assert indexer.packed(document) == (pack(entries) if entries else b"")
+
+
+def test_a_vocabulary_numbers_words_as_a_dictionary_does():
+    rng, model = random.Random(0), {}
+    met = [f"{rng.randrange(3000):04}" for _ in range(9000)]
+    vocabulary = Vocabulary("".join(met).encode(), 0)
+    numbers = [vocabulary.number(4 * at, 4 * at + 4) for at in range(len(met))]
+    assert numbers == [model.setdefault(word, len(model)) for word in met]
+    assert vocabulary.texts() == list(model)
 
 
 def test_damaged_bytes_raise_or_give_postings_and_never_crash():
@@ -133,3 +170,5 @@ def test_ids_with_the_same_hash_stay_apart(hash_of):
     assert postings.as_dict() == {seen[code]: 1, id_: 2}
     Sieve(postings).keep([PostingList(body_of(pack({id_: 7})))])
     assert postings.as_dict() == {id_: 2}
+    vocabulary = Vocabulary(seen[code] + id_, 2)
+    assert [vocabulary.number(at, at + 13) for at in (0, 13, 0)] == [0, 1, 0]

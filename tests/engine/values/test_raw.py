@@ -23,6 +23,7 @@ def test_a_document_is_taken_apart_and_put_together():
     assert raw.document(raw.elements(document)) == document
     assert raw.array_of(values.values()) == raw.from_python(list(EVERY_SORT.values()))
     assert raw.split(document * 3) == [document] * 3
+    assert raw.count_and_last(raw.document([]) * 2 + document) == (3, document)
 
 
 def test_damaged_bytes_raise_or_are_read_and_never_crash_or_hang():
