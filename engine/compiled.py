@@ -18,6 +18,7 @@ STAMP = "engine/compiled.sha256"  # of the sources that the compiled files were 
 SOURCES = tuple(
     f"engine/{name}.py"
     for name in (
+        "buffer/events",
         "jobs/types/verify/difference",
         "kinds/aggregate",
         "kinds/base/batch",
@@ -34,9 +35,11 @@ SOURCES = tuple(
         "kinds/terms/counting",
         "kinds/terms/hashing",
         "kinds/terms/indexer",
+        "kinds/terms/inversion",
         "kinds/terms/postings",
         "kinds/terms/sieve",
         "kinds/terms/store",
+        "kinds/text/feeding",
         "kinds/text/indexer",
         "publish/rows",
         "publish/updates",

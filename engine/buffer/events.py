@@ -33,7 +33,7 @@ class Position(NamedTuple):
 ORIGIN = Position(0, b"", 0)
 
 
-@dataclass(slots=True)
+@dataclass
 class Event:
     key: bytes
     time: float  # the server's wall clock, in Unix seconds
@@ -57,8 +57,8 @@ class Event:
         return raw.to_python(names[b"db"]), raw.to_python(names[b"coll"])
 
     def pack(self) -> bytes:
-        row = (self.time, self.operation, self.database, self.collection, self.id, self.body)
-        return packing.pack((*row, self.number, self.offset))
+        row = [self.time, self.operation, self.database, self.collection, self.id, self.body]
+        return packing.pack([*row, self.number, self.offset])
 
     @classmethod
     def unpack(cls, key: bytes, packed: bytes) -> Self:
@@ -67,7 +67,8 @@ class Event:
 
 def event_key(cluster_time: int, event_id: str = "") -> bytes:
     """A cluster time is its seconds and increment in one integer, as MongoDB stores it."""
-    return f"{cluster_time >> 32:010d}-{cluster_time & 0xFFFFFFFF:010d}-{event_id}".encode()
+    seconds, increment = str(cluster_time >> 32), str(cluster_time & 0xFFFFFFFF)
+    return f"{seconds.zfill(10)}-{increment.zfill(10)}-{event_id}".encode()
 
 
 def cluster_time_of(key: bytes) -> int:

@@ -3,9 +3,25 @@
 import re
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Annotated
+
+from pydantic import AfterValidator
 
 SYSTEM_DATABASES = ("admin", "config", "local")
 MAX_WILDCARDS = 3
+
+
+def _database_name(name: str) -> str:
+    if not re.fullmatch(r'[^/\\. "$\0]{1,63}', name):
+        raise ValueError('must be 1 to 63 characters, with no space and none of / \\ . " $')
+    if name.count("*") > MAX_WILDCARDS:
+        raise ValueError(f"may have {MAX_WILDCARDS} wildcards at most")
+    if name in SYSTEM_DATABASES:
+        raise ValueError("names one of MongoDB's own databases, which have no change stream")
+    return name
+
+
+DatabaseName = Annotated[str, AfterValidator(_database_name)]
 
 
 def is_pattern(entry: str) -> bool:

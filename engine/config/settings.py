@@ -11,26 +11,15 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 from engine.common.backoff import Backoff
 from engine.common.validation import Exceeds, Input
 from engine.config import uri
-from engine.config.databases import MAX_WILDCARDS, SYSTEM_DATABASES, Databases
+from engine.config.databases import DatabaseName, Databases
 from engine.config.ssh import SshSettings
 from engine.config.units import Duration, Schedule, Size
-
-
-def _database_name(name: str) -> str:
-    if not re.fullmatch(r'[^/\\. "$\0]{1,63}', name):
-        raise ValueError('must be 1 to 63 characters, with no space and none of / \\ . " $')
-    if name.count("*") > MAX_WILDCARDS:
-        raise ValueError(f"may have {MAX_WILDCARDS} wildcards at most")
-    if name in SYSTEM_DATABASES:
-        raise ValueError("names one of MongoDB's own databases, which have no change stream")
-    return name
 
 
 def _connection_string(secret: SecretStr) -> SecretStr:
     return SecretStr(uri.expand(secret.get_secret_value()))
 
 
-DatabaseName = Annotated[str, AfterValidator(_database_name)]
 ConnectionString = Annotated[SecretStr, AfterValidator(_connection_string)]
 
 

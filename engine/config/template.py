@@ -11,9 +11,9 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from engine.common.validation import Input
+from engine.config.databases import DatabaseName
 from engine.config.filter import Filter, matcher_of
 from engine.config.pattern import Pattern, compile_pattern
-from engine.config.settings import DatabaseName
 from engine.config.units import Schedule
 from engine.values import paths
 from engine.values.matching import Matcher

@@ -6,8 +6,7 @@ from typing import Any
 
 from engine.common.errors import ConfigError, suggest
 from engine.common.validation import Input, Location, Mistake
-from engine.config.databases import Databases, is_pattern, matches, overlap
-from engine.config.settings import DatabaseName
+from engine.config.databases import DatabaseName, Databases, is_pattern, matches, overlap
 from engine.config.template import Definition, Template
 from engine.config.yamlfile import YamlFile
 

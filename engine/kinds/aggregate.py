@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Final, TypeVar
 
 from mypy_extensions import mypyc_attr
 
@@ -27,10 +27,10 @@ from engine.storage.table import Table, successor
 from engine.values import raw, sortkey
 from engine.values.raw import Value
 
-MAX_KEY_BYTES = 16 << 10
+MAX_KEY_BYTES: Final = 16 << 10
 
-_ROW = b"g"
-_WHOLE = (0,)  # a group is one published row
+_ROW: Final = b"g"
+_WHOLE: Final = (0,)  # a group is one published row
 
 TemplateT = TypeVar("TemplateT", bound=Template)
 ShareT = TypeVar("ShareT")

@@ -3,8 +3,12 @@
 from typing import Any
 
 from engine.config.template import Template
-from engine.kinds import counter, ordered, routing, terms, text
 from engine.kinds.base import Kind
+from engine.kinds.counter import kind as counter
+from engine.kinds.ordered import kind as ordered
+from engine.kinds.routing import kind as routing
+from engine.kinds.terms import kind as terms
+from engine.kinds.text import kind as text
 
 AnyKind = Kind[Any, Any, Any, Any, Any]
 

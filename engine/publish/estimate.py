@@ -12,7 +12,8 @@ from engine.kinds.base import Published
 from engine.kinds.registry import KINDS
 from engine.publish.footprint import INSERT_BYTES
 from engine.publish.rows import Rows, row_id
-from engine.shards.forward_index import Documents, ForwardIndex, all_entries
+from engine.shards.dry_run import forward_index_of
+from engine.shards.forward_index import Documents, all_entries
 from engine.storage.memory import MemoryTable
 from engine.values import raw
 
@@ -41,7 +42,7 @@ def of_sample(template: Template, documents: Documents, population: int) -> Volu
     if not (documents and kind.published):
         return Volume()
     store = kind.store(template, table, Path())
-    batch, for_store, _, taken = ForwardIndex.of(template, table).prepare(documents)
+    batch, for_store, _, taken = forward_index_of(template, table).prepare(documents)
     store.apply(for_store, batch)
     table.write(batch.writes)
     holders = Counter(group for _, _, entries in all_entries(table) for group in entries)

@@ -4,9 +4,9 @@ import time
 from collections.abc import Sequence
 
 from engine.buffer.buffer import Discontinuity, EventBuffer
-from engine.buffer.events import ON_A_COLLECTION, ON_A_DOCUMENT, Position
+from engine.buffer.events import ON_A_COLLECTION, Position
 from engine.kinds.base import Batch, Change
-from engine.shards.forward_index import Diff, ForwardIndex, as_of, key_of
+from engine.shards.forward_index import Diff, ForwardIndex, as_of, last_events
 from engine.shards.generation import Generation
 from engine.storage.table import Reader
 
@@ -21,11 +21,7 @@ def waiting_changes(
         events = buffer.read(position, _MOST_EVENTS, head)
     except Discontinuity:  # the generation has applied them since, and they have been cleaned up
         return [], False
-    latest = {
-        key_of(event.collection, event.id): event
-        for event in events
-        if event.operation in ON_A_DOCUMENT and generation.covers(event.database, event.collection)
-    }
+    latest = last_events(events, generation.covers)[0]
     index = ForwardIndex(view, generation.definition.template, generation.forward_index.indexer)
     diff = Diff(index, Batch())
     changes = list(diff.changes([as_of(latest)]))

@@ -1,4 +1,7 @@
-"""The part of a build's step that a worker process does: from scanned BSON to sorted files."""
+"""The part of a build's step that a worker process does: from scanned BSON to sorted files.
+
+Every build waits for its imports, so they leave out pymongo and the other kinds.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -6,11 +9,13 @@ from typing import Any, NamedTuple
 
 from engine.config.template import Template
 from engine.shards.forward_index import AnyIndexer, Documents, ForwardIndex, PreparedBatch, scanned
-from engine.source.scan import Page
 from engine.storage.memory import MemoryTable
 from engine.storage.rocks import write_files
+from engine.values import raw
 
 _PART = 250  # documents
+
+RawPage = tuple[str, bytes]  # a collection, and some of its documents end to end
 
 
 class PreparedStep(NamedTuple):
@@ -21,27 +26,27 @@ class PreparedStep(NamedTuple):
     last: bytes
 
 
-def documents_in(pages: Iterable[Page]) -> Documents:
+def documents_in(pages: Iterable[RawPage]) -> Documents:
     documents: Documents = {}
-    for page in pages:
-        documents |= scanned(page.place.collection, page.documents)
+    for collection, batch in pages:
+        documents |= scanned(collection, raw.split(batch))
     return documents
 
 
 class _Ascending:
     """The documents of some pages, a few at a time, for as long as their keys ascend."""
 
-    def __init__(self, pages: Iterable[Page]) -> None:
+    def __init__(self, pages: Iterable[RawPage]) -> None:
         self.first = self.last = b""
         self.count = 0
         self.whole = False  # all have been given
         self._pages = pages
 
     def __iter__(self) -> Iterator[Documents]:
-        for page in self._pages:
-            bodies = page.documents
+        for collection, batch in self._pages:
+            bodies = raw.split(batch)
             for at in range(0, len(bodies), _PART):
-                documents = scanned(page.place.collection, bodies[at : at + _PART])
+                documents = scanned(collection, bodies[at : at + _PART])
                 if (least := min(documents)) <= self.last:
                     return
                 self.first, self.last = self.first or least, max(documents)
@@ -53,7 +58,7 @@ class _Ascending:
 def prepare_step(
     template: Template,
     indexer: Callable[[Any], AnyIndexer],
-    pages: Sequence[Page],
+    pages: Sequence[RawPage],
     folder: Path,
 ) -> PreparedStep | None:
     """Runs in a worker. None if the entries of these documents are too many to hold at once."""

@@ -4,10 +4,13 @@ import time
 from itertools import islice
 from typing import NamedTuple
 
-from engine.config.template import Definition
+from engine.config.template import Definition, Template
 from engine.contract.workspace import DocumentOutcome
 from engine.kinds.base import Unindexable
+from engine.kinds.registry import KINDS
 from engine.shards.forward_index import ENTRIES, Documents, ForwardIndex
+from engine.storage.memory import MemoryTable
+from engine.storage.table import Reader
 from engine.values import raw
 
 MOST_SHOWN = 50
@@ -22,8 +25,13 @@ class DryRun(NamedTuple):
     outcomes: list[DocumentOutcome]
 
 
+def forward_index_of(template: Template, table: Reader | None = None) -> ForwardIndex:
+    """The forward index in a table, or without one, an empty one in memory."""
+    return ForwardIndex(table or MemoryTable(), template, KINDS[template.kind].indexer(template))
+
+
 def dry_run(definition: Definition, documents: Documents, shown: int = 0) -> DryRun:
-    forward_index = ForwardIndex.of(definition.template)
+    forward_index = forward_index_of(definition.template)
     started = time.thread_time()
     batch, _, _, taken = forward_index.prepare(documents)
     seconds = time.thread_time() - started

@@ -1,12 +1,12 @@
 """The entries that a generation holds for each document, and the changes that follow from them."""
 
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Final, Literal, NamedTuple
 
 from librt.strings import BytesWriter
 
-from engine.buffer.events import Event
+from engine.buffer.events import ON_A_DOCUMENT, Event
 from engine.concurrency.turns import let_others_run
 from engine.config.template import DELETED_FIELD, Template
 from engine.kinds.base import (
@@ -18,8 +18,6 @@ from engine.kinds.base import (
     collection_name,
     unpacked,
 )
-from engine.kinds.registry import KINDS
-from engine.storage.memory import MemoryTable
 from engine.storage.packing import pack, unpack
 from engine.storage.raw_msgpack import PAIR, binary_at, count_of, write_binary
 from engine.storage.table import Reader, successor
@@ -76,6 +74,25 @@ def scanned(collection: str, bodies: list[bytes]) -> Documents:
     return documents
 
 
+def last_events(
+    events: Sequence[Event], covers: Callable[[str, str], bool]
+) -> tuple[dict[bytes, Event], int]:
+    """The last change of each covered document, by its key, and how many events were covered."""
+    latest: dict[bytes, Event] = {}
+    database, collection, prefix, count = "", "", b"", 0  # the last event's; no prefix if uncovered
+    for event in events:
+        if event.database != database or event.collection != collection:
+            database, collection = event.database, event.collection
+            prefix = collection_key(collection) if covers(database, collection) else b""
+        if prefix:
+            count += 1
+            if not count % 256:
+                let_others_run()
+            if event.operation in ON_A_DOCUMENT:
+                latest[prefix + sortkey.encode(event.id)] = event
+    return latest, count
+
+
 def as_of(events: dict[bytes, Event]) -> Documents:
     """Each document as its event, filed under its key, describes it."""
     documents: Documents = {}
@@ -117,11 +134,6 @@ class ForwardIndex:
         self._table = table
         self._include_deleted = template.include_deleted
         self._matcher = template.matcher
-
-    @classmethod
-    def of(cls, template: Template, table: Reader | None = None) -> "ForwardIndex":
-        """The forward index in a table, or without one, an empty one in memory."""
-        return cls(table or MemoryTable(), template, KINDS[template.kind].indexer(template))
 
     def entries(self, fields: Fields | None) -> Entries:
         """A document's entries. Raises Unindexable, and nothing else, if it cannot be indexed."""
@@ -257,9 +269,7 @@ class Diff:
                     start, stop = binary_at(before, 1)
                     old_id, old = before[start:stop], before[stop:]
                     size, held, entries = size + len(before), held - 1, entries - count_of(old)
-                    if (
-                        old_id != id_
-                    ):  # inserted again, as an equal value of another type
+                    if old_id != id_:  # inserted again, as an equal value of another type
                         self.changed += 1
                         yield collection, id_key, old_id, old, b""
                         old = b""

@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any, Self
 
 from engine.buffer.buffer import Discontinuity, EventBuffer
-from engine.buffer.events import ON_A_COLLECTION, ON_A_DOCUMENT, Event, Position
+from engine.buffer.events import ON_A_COLLECTION, Event, Position
 from engine.common.errors import DeskError
 from engine.concurrency.locks import Rank, ranked_lock, require_held
 from engine.config.template import Definition
 from engine.kinds.base import Batch, DeferredCommits, Store, collection_key
 from engine.kinds.registry import KINDS
 from engine.shards import marks
-from engine.shards.forward_index import Documents, ForwardIndex, PreparedBatch, as_of, key_of
+from engine.shards.forward_index import Documents, ForwardIndex, PreparedBatch, as_of, last_events
 from engine.shards.state import STATE_KEY, State
 from engine.storage.memory import MemoryTable
 from engine.storage.rocks import RocksTable, write_files
@@ -59,7 +59,7 @@ class Generation:
         self.marked_at: dict[int, float] = {}  # when each output collection last got a mark
         template = definition.template
         self.kind = KINDS[template.kind]
-        self.forward_index = ForwardIndex.of(template, table)
+        self.forward_index = ForwardIndex(table, template, self.kind.indexer(template))
         self.store: Store[Any, Any] = self.kind.store(template, table, folder)
         self.deferred = self.store if isinstance(self.store, DeferredCommits) else DeferredCommits()
 
@@ -158,19 +158,13 @@ class Generation:
             skip = self.position.number + 1 - events[0].number
             if skip < 0:
                 raise Discontinuity("Events were offered out of order.")
-            ours = 0
-            latest: dict[bytes, Event] = {}
-            for event in events[skip:]:
-                if event.operation in ON_A_COLLECTION:
-                    self._apply(latest)
-                    latest = {}
-                    ours += self._drop_or_rename(event)
-                elif self.covers(event.database, event.collection):
-                    ours += 1
-                    if event.operation in ON_A_DOCUMENT:
-                        latest[key_of(event.collection, event.id)] = event
+            ours, start = 0, skip
+            for stop in [at for at, each in enumerate(events) if each.operation in ON_A_COLLECTION]:
+                if stop >= skip:
+                    ours += self._apply(events[start:stop]) + self._drop_or_rename(events[stop])
+                    start = stop + 1
             if skip < len(events):
-                self._apply(latest, events[-1].position)
+                ours += self._apply(events[start:], events[-1].position)
             return ours
 
     def pass_over(self, position: Position) -> None:
@@ -277,11 +271,14 @@ class Generation:
             self.deferred.close()
             self.table.close()
 
-    def _apply(self, latest: dict[bytes, Event], position: Position | None = None) -> None:
+    def _apply(self, events: Sequence[Event], position: Position | None = None) -> int:
+        """For a run without drops and renames. Gives how many were ours."""
+        latest, ours = last_events(events, self.covers)
         if latest:
             self.put(as_of(latest), position=position or self.position)
         elif position:
             self.pass_over(position)
+        return ours
 
     def _drop_or_rename(self, event: Event) -> bool:
         """Follow a drop or a rename. Gives whether it concerned this shard."""

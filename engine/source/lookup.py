@@ -10,6 +10,7 @@ from pymongo.collection import Collection
 from engine.buffer.events import ON_A_COLLECTION, cluster_time_of
 from engine.source.changes import IncomingEvent
 from engine.source.client import Client, committed, session_after, state_of
+from engine.source.raw_batches import RawBatches
 from engine.source.stream_filter import StreamFilter
 from engine.values import raw, sortkey
 from engine.values.raw import Value
@@ -49,7 +50,7 @@ def _all_at_once(
 ) -> Iterator[bytes]:
     wanted = _id_is(b"$in", raw.array_of(ids))
     if ids:
-        with source.find_raw_batches(wanted, kept, session=session, batch_size=_BATCH) as cursor:
+        with RawBatches(source, wanted, kept, session=session, batch_size=_BATCH) as cursor:
             yield from cursor
 
 

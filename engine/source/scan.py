@@ -17,6 +17,7 @@ from engine.source.client import RAW, committed, session_after, state_of
 from engine.source.diagnosis import Refused, Unreachable, explain
 from engine.source.lookup import projection
 from engine.source.monitor import Monitor
+from engine.source.raw_batches import RawBatches
 from engine.source.traits import traits_of
 from engine.values import raw, sortkey
 from engine.values.raw import Value
@@ -204,11 +205,14 @@ class _Ranges:
         """Batches from after `last` up to `stop`, each with its size and the `_id` it reaches."""
         source, count = self._source, state_of(self._source.database.client).count
         seen = sortkey.encode(last) if last else None
-        with source.find_raw_batches(
-            self._wanted, self._fields, batch_size=self._page_size, **self._between(last, stop)
+        with RawBatches(
+            source,
+            self._wanted,
+            self._fields,
+            batch_size=self._page_size,
+            **self._between(last, stop),
         ) as cursor:
-            for sent in cursor:
-                batch = bytes(sent)  # type: ignore[arg-type]
+            for batch in map(bytes, cursor):
                 size, final = raw.count_and_last(batch)
                 count(size)
                 if size and sortkey.encode(_id_of(batch[: (cut := raw.size_at(batch, 0))])) == seen:

@@ -50,6 +50,7 @@ class StreamFilter:
         self.coverage_keys = {each.coverage_key for each in definitions} | (
             {whole_coverage_key(followed)} if whole else set()
         )
+        self.followed_name = lru_cache(maxsize=4096)(self._followed_name)
         self.selection = lru_cache(maxsize=4096)(self._selection)
         self.selection_left = lru_cache(maxsize=4096)(self._selection_left)
         self._names = sorted({name for each in definitions for name in each.names})
@@ -76,7 +77,7 @@ class StreamFilter:
             clauses += [{"ns.db": database, "ns.coll": {"$regex": regex}} for regex in regexes]
         return self._digest({"$or": clauses})
 
-    def followed_name(self, database: str) -> str | None:
+    def _followed_name(self, database: str) -> str | None:
         """The followed database that an event means by this name, if any."""
         if self._wanted_of(database):
             return database

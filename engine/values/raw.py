@@ -62,6 +62,7 @@ _TYPE_NAMES: Final = {
     OBJECT: "object", ARRAY: "array", BINARY: "binary", OBJECT_ID: "ObjectId", BOOL: "boolean",
     DATE: "date", NULL: "null",
 }  # fmt: skip
+_FOUR_DIGITS: Final = "".join(map(str, range(1000, 10_000))).encode()
 _VARIABLE: Final = 0xFF
 _SIZES: Final = bytes([_FIXED_SIZE.get(kind, _VARIABLE) for kind in range(256)])
 
@@ -134,6 +135,17 @@ def split(batch: bytes) -> list[bytes]:
     return found
 
 
+def end_to_end(array: Value) -> bytes:
+    """An array of documents as a raw cursor batch."""
+    found = []
+    at: i64 = 5
+    while at < len(array) - 1:
+        start = _after_name(array, at + 1)
+        at = start + size_at(array, start)
+        found.append(array[start:at])
+    return b"".join(found)
+
+
 def count_and_last(batch: bytes) -> tuple[int, bytes]:
     """How many documents a raw cursor batch has, and the last of them."""
     count = 0
@@ -204,7 +216,10 @@ def array_of(each: Iterable[Value]) -> Value:
 def begin_item(body: BytesWriter, kind: i64, at: i64) -> None:
     """Write the type and name of an array's element. Its payload comes next."""
     body.append(u8(kind))
-    _write_digits(body, at)
+    if 1000 <= at < 10_000:  # most items of a long row
+        write_i32_le(body, read_i32_le(_FOUR_DIGITS, 4 * (at - 1000)))
+    else:
+        _write_digits(body, at)
     body.append(0)
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from engine.common.errors import Unavailable
 from engine.concurrency.process_pool import ProcessPool
 from engine.jobs.job import Job
-from engine.shards.build_step import PreparedStep, documents_in, prepare_step
+from engine.shards.build_step import PreparedStep, RawPage, documents_in, prepare_step
 from engine.shards.generation import Generation
 from engine.source.scan import Page, ScanPosition
 from engine.storage.scratch import scratch_folder
@@ -37,6 +37,10 @@ class _Held(NamedTuple):
     place: ScanPosition
     documents: int
     at: float
+
+
+def _raw(pages: list[Page]) -> list[RawPage]:
+    return [(page.place.collection, page.batch) for page in pages]
 
 
 class Loader:
@@ -97,7 +101,7 @@ class _Steps:
         template = self._generation.definition.template
         if size >= _WORTH_A_WORKER and not template.in_memory:
             work = partial(
-                prepare_step, template, self._generation.kind.indexer, pages, self._folder
+                prepare_step, template, self._generation.kind.indexer, _raw(pages), self._folder
             )
             self._pending.append(_Step(pages, self._pool.submit(work)))
         elif pages:
@@ -140,7 +144,7 @@ class _Steps:
             return
         self.commit_held()
         scanned = generation.state.scanned + count
-        generation.put(documents_in(pages), scan=pages[-1].place, scanned=scanned)
+        generation.put(documents_in(_raw(pages)), scan=pages[-1].place, scanned=scanned)
         self._job.advance(count)
 
     def commit_held(self) -> None:

@@ -2,15 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from engine.common.errors import Unavailable
 from engine.config.template import Definition
 from engine.contract.search import Highlight, SearchAnswer
 from engine.kinds.base.indexer import Change
 from engine.kinds.base.store import Store
-from engine.source.client import Client
 from engine.values.raw import Fields
+
+if TYPE_CHECKING:  # so that a worker process starts without pymongo
+    from engine.source.client import Client
 
 S = TypeVar("S", bound=Store[Any, Any])
 
@@ -60,6 +62,6 @@ class Query(ABC, Generic[S]):
     def require_same_rules(self, store: S, wire_version: int | None) -> None:
         """Raise NotReady if a server of this version, or an unknown one, may answer otherwise."""
 
-    def fall_back(self, client: Client, why: NotReady) -> SearchAnswer:
+    def fall_back(self, client: "Client", why: NotReady) -> SearchAnswer:
         """Answer from MongoDB itself. By default a kind cannot."""
         raise why

@@ -1,6 +1,7 @@
 """The entries of a counter: a document's group at each level, and what it adds to the measures."""
 
 from collections.abc import Iterator, Sequence
+from typing import Final
 
 from mypy_extensions import mypyc_attr
 
@@ -13,8 +14,8 @@ from engine.values import paths, raw
 from engine.values.paths import evaluate
 from engine.values.raw import Fields, Value
 
-_DOCUMENTS = 0  # the slot that counts them; each measure with a field has its slots above
-_COUNTED = [(_DOCUMENTS, 1)]
+_DOCUMENTS: Final = 0  # the slot that counts them; each measure with a field has its slots above
+_COUNTED: Final = [(_DOCUMENTS, 1)]
 
 Share = tuple[Value | int | None, ...]  # for each measure with a field: a number, a size or neither
 Entries = dict[bytes, Contribution[Share]]

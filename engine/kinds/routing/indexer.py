@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import filterfalse, product
+from itertools import product
+from typing import Final
 
 from mypy_extensions import mypyc_attr
 
@@ -12,10 +13,10 @@ from engine.kinds.routing.template import RoutingTemplate
 from engine.values import paths, raw, sortkey
 from engine.values.raw import Fields, Value
 
-MAX_ENTRIES = 10_000
-OUTPUT = b"\0"  # the number of the one output collection
+MAX_ENTRIES: Final = 10_000
+OUTPUT: Final = b"\0"  # the number of the one output collection
 
-_NOT_INDEXED = (raw.NULL_VALUE, raw.UNDEFINED_VALUE)
+_NOT_INDEXED: Final = (raw.NULL, raw.UNDEFINED)
 
 Share = tuple[Value, ...] | None  # a document's partitions; None stands for its collection
 Entries = dict[bytes, Contribution[Share]]
@@ -44,14 +45,14 @@ class RoutingIndexer(AggregateIndexer[Share]):
                 return {}
             if max(map(len, share)) > MAX_KEY_BYTES:
                 raise Unindexable(f"Its partition is longer than {MAX_KEY_BYTES:,} bytes.")
-        choices = []
+        choices: list[list[Value]] = []
         entries: Entries = {}
         for path in self._paths:
             choices.append(values := _values(document, path))
             count *= len(values)
         if count > MAX_ENTRIES:
             raise Unindexable(f"Its arrays make {count:,} entries; the limit is {MAX_ENTRIES:,}.")
-        for key in product(*choices):
+        for key in [tuple([own[0] for own in choices])] if count == 1 else product(*choices):
             entries[group_of(OUTPUT, key)] = (key, share)
         return entries
 
@@ -85,4 +86,4 @@ def _whole(collection: bytes) -> list[tuple[Value, int]]:
 
 
 def _values(document: Fields, path: paths.Path) -> list[Value]:
-    return list(filterfalse(_NOT_INDEXED.__contains__, paths.leaves(document, path)))
+    return [value for value in paths.leaves(document, path) if value[0] not in _NOT_INDEXED]

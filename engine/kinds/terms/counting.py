@@ -50,6 +50,13 @@ class Vocabulary:
                 slots[slot] = held
         self._slots, self.ranges = slots, extend(self.ranges, zeros(len(self.ranges)))
 
+    def packed(self) -> bytes:
+        """Each range as packed text, end to end."""
+        out, ranges = BytesWriter(), self.ranges
+        for number in range(self.size):
+            write_text(out, self._data, ranges[2 * number], ranges[2 * number + 1])
+        return out.getvalue()
+
     def texts(self) -> list[str]:
         data, ranges = self._data, self.ranges
         return [data[ranges[2 * n] : ranges[2 * n + 1]].decode() for n in range(self.size)]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from engine.kinds.base import Auditor, Batch, Body, EntriesOf, Fact, FactName, Indexer
-from engine.kinds.text.index import Edit
+from engine.kinds.text.feeding import Edit
 from engine.kinds.text.indexer import TEXTS, Texts, pack_edits
 from engine.kinds.text.schema import Layout, checksum
 from engine.kinds.text.store import TextStore

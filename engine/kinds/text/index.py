@@ -1,18 +1,15 @@
 """One Tantivy index, whose every commit says which sequence number it holds."""
 
 import time
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from hashlib import blake2b
 from pathlib import Path
-from typing import Any
 
 from tantivy import Document, Index, IndexWriter, Query, Searcher
 
 from engine.common.errors import DeskError
 from engine.concurrency.locks import Rank, ranked_lock
-from engine.kinds.base import collection_name
+from engine.kinds.text.feeding import SHELVES, Edit, document_key, feed
 from engine.kinds.text.limits import READERS, WRITERS
 from engine.kinds.text.schema import TOKENIZER, Layout
 from engine.kinds.text.view import MARKER, Stored, View, read_stored
@@ -20,19 +17,9 @@ from engine.storage.table import Damaged, StorageError, TableClosed, remedy_for
 from engine.system.files import make_private_folder
 from engine.values.raw import Value
 
-_SHELVES = 256  # Tantivy lists documents only by searching, so they are listed a shelf at a time
 _LIVE = (20 << 20, 1)  # a writer's bytes of memory, and its threads
 _LOADING = (128 << 20, 2)
 _SIGNS_OF_NO_DAMAGE = ("no space", "permission", "lock", "killed", "thread", "open files")
-
-# A collection key, an `_id`, its texts as `Layout.prepared` gives them or none if it has gone, and
-# whether the index may hold it already.
-Edit = tuple[bytes, Value, Sequence[Any], bool]
-
-
-def document_key(collection: bytes, id_: Value) -> str:
-    key = collection + id_
-    return (key if len(key) <= 64 else blake2b(key).digest() + b"#").hex()
 
 
 class TextIndex:
@@ -65,19 +52,7 @@ class TextIndex:
 
     def feed(self, edits: Sequence[Edit], *, loading: bool) -> None:
         with self._errors():
-            writer = self._open(loading=loading)
-            for collection, id_, texts, known in edits:
-                key = document_key(collection, id_)
-                if known:
-                    writer.delete_documents_by_term("key", key)
-                if texts:
-                    document = Document()
-                    document.add_text("key", key)
-                    document.add_text("collection", collection_name(collection))
-                    document.add_unsigned("shelf", zlib.crc32(id_) % _SHELVES)
-                    check = self._layout.fill(document, texts)
-                    document.add_bytes("stored", check.to_bytes(4) + collection + id_)
-                    writer.add_document(document)
+            feed(self._open(loading=loading), self._layout, edits)
 
     def commit(self, sequence: int) -> None:
         marker = Document()
@@ -139,7 +114,7 @@ class TextIndex:
         )
 
     def everything(self, searcher: Searcher) -> Iterator[Stored]:
-        for shelf in range(_SHELVES):
+        for shelf in range(SHELVES):
             yield from map(read_stored, self._stored(searcher, "shelf", shelf))
 
     def _stored(self, searcher: Searcher, field: str, value: str | int) -> list[bytes]:

@@ -10,7 +10,7 @@ from mypy_extensions import mypyc_attr
 
 from engine.kinds.base import Batch, Body, Change, Indexer, unpacked
 from engine.kinds.text import columns
-from engine.kinds.text.index import Edit
+from engine.kinds.text.feeding import Edit
 from engine.kinds.text.schema import Layout
 from engine.kinds.text.template import TextTemplate
 from engine.storage.packing import pack

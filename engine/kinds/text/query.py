@@ -12,8 +12,8 @@ from engine.kinds.base import Body, Staleness, collection_key
 from engine.kinds.text import cursor, notes, sorting, syntax
 from engine.kinds.text.columns import MAX_KEY_BYTES
 from engine.kinds.text.facets import facet
+from engine.kinds.text.feeding import document_key
 from engine.kinds.text.highlights import Highlighter
-from engine.kinds.text.index import document_key
 from engine.kinds.text.matching import Matching, bound_of
 from engine.kinds.text.ranking import Hit, Ranking
 from engine.kinds.text.store import TextStore

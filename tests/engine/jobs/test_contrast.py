@@ -11,7 +11,8 @@ from engine.jobs.types.verify import contrast, explain
 from engine.jobs.types.verify.findings import Findings
 from engine.kinds.base import collection_key
 from engine.kinds.registry import KINDS
-from engine.shards.forward_index import ForwardIndex, scanned
+from engine.shards.dry_run import forward_index_of
+from engine.shards.forward_index import scanned
 from engine.storage.memory import MemoryTable
 from engine.values import raw
 from tests.support.kinds import ORDERED, TERMS, TEXT
@@ -22,7 +23,7 @@ LONG = "the same words " * 100
 def explained(folder, written, indexed, source):
     kind, table = KINDS[written.get("kind", "ordered")], MemoryTable()
     template = kind.template.model_validate(written)
-    index = ForwardIndex.of(template, table)
+    index = forward_index_of(template, table)
     table.write(index.prepare(scanned("c", [bson.encode(indexed)])).batch.writes)
     store = kind.store(template, table, folder)
     generation = SimpleNamespace(forward_index=index, kind=kind, store=store)

@@ -1,10 +1,19 @@
 """Builds that are large enough to go through worker processes."""
 
 import random
+import subprocess
+import sys
 from contextlib import suppress
 
+import bson
 import psutil
+import pytest
 
+from engine.kinds.ordered.indexer import OrderedIndexer
+from engine.kinds.ordered.template import OrderedTemplate
+from engine.shards.build_step import prepare_step
+from engine.shards.forward_index import key_of
+from engine.values import raw
 from tests.support import traffic
 from tests.support.engine import ordered
 from tests.support.kinds import EVERY_KIND, NAMES
@@ -27,6 +36,28 @@ def fill_wide(collection, ids):
     collection.insert_many(
         {"_id": id_, "wide": rng.randbytes(20_000_000 // len(ids))} for id_ in ids
     )
+
+
+@pytest.mark.parametrize("kind", ["ordered", "counter", "routing"])
+def test_a_worker_starts_without_the_driver(kind):
+    modules = f"engine.shards.build_step, engine.kinds.{kind}.indexer"
+    loaded = subprocess.check_output(
+        [sys.executable, "-c", f"import sys, {modules}; print(*sys.modules)"], text=True
+    ).split()
+    assert "rocksdict" in loaded
+    assert not {"pymongo", "tantivy"} & {*loaded}
+
+
+@pytest.mark.parametrize("again", [[], [299], [0]], ids=["ascending", "twice", "out of order"])
+def test_a_step_counts_a_document_once_however_often_it_was_read(tmp_path, again):
+    """Two of MongoDB's shards may each have a document with one `_id`."""
+    pages = [
+        ("c", b"".join(bson.encode({"_id": n, "wide": n}) for n in ids))
+        for ids in (range(300), again)
+    ]
+    step = prepare_step(OrderedTemplate.model_validate(WIDE), OrderedIndexer, pages, tmp_path)
+    assert (step.batch.taken, step.batch.batch.counts["documents"]) == (300, 300)
+    assert (step.first, step.last) == tuple(key_of("c", raw.from_python(n)) for n in (0, 299))
 
 
 def test_every_kind_is_exact_and_the_workers_leave(db, new_engine):

@@ -11,7 +11,8 @@ from engine.kinds.counter import ranking
 from engine.kinds.counter.buckets import Buckets
 from engine.kinds.counter.store import CounterStore
 from engine.kinds.counter.template import CounterTemplate
-from engine.shards.forward_index import ForwardIndex, scanned
+from engine.shards.dry_run import forward_index_of
+from engine.shards.forward_index import scanned
 from engine.storage.memory import MemoryTable
 from engine.values import raw
 from tests.support.engine import template
@@ -57,7 +58,7 @@ def test_kept_leaders_follow_every_change(monkeypatch):
             {"_id": id_, "g": rng.randrange(25), "n": rng.randrange(-3, 9)}
             for id_ in rng.sample(range(40), rng.randint(1, 3))
         ]
-        batch, deltas, _, _ = ForwardIndex.of(counter, table).prepare(
+        batch, deltas, _, _ = forward_index_of(counter, table).prepare(
             scanned("c", list(map(bson.encode, written)))
         )
         store.apply(deltas, batch)

@@ -13,7 +13,8 @@ from engine.kinds.base import NotReady
 from engine.kinds.ordered.query import OrderedQuery
 from engine.kinds.ordered.store import OrderedStore
 from engine.kinds.ordered.template import OrderedTemplate
-from engine.shards.forward_index import ForwardIndex, scanned
+from engine.shards.dry_run import forward_index_of
+from engine.shards.forward_index import scanned
 from engine.storage.memory import MemoryTable
 from engine.storage.rocks import RocksTable
 from engine.values import raw
@@ -99,7 +100,7 @@ class Index:
         db.c.with_options(write_concern=WriteConcern("majority")).insert_many(documents)
         if table:
             cut = Selection([(b"_id",), *self.definition.paths]).apply
-            forward_index = ForwardIndex.of(template, table)
+            forward_index = forward_index_of(template, table)
             batch = scanned("c", [cut(bson.encode(document)) for document in documents])
             table.write(forward_index.prepare(batch).batch.writes)
 
@@ -191,7 +192,7 @@ def test_an_empty_answer_notes_a_likely_mistake(db, value, note):
 
 def test_an_empty_array_has_an_entry_to_show():
     template = OrderedTemplate.model_validate(ordered("i", "c", "-tags", "n"))
-    index = ForwardIndex.of(template)
+    index = forward_index_of(template)
     entries = index.entries(raw.fields(bson.encode({"tags": [], "n": 1})))
     assert list(index.indexer.describe(entries)) == [{"tags": [], "n": 1}]
 

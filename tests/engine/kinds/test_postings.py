@@ -18,7 +18,8 @@ from engine.kinds.terms.postings import PostingList
 from engine.kinds.terms.sieve import Sieve, _block_hash
 from engine.kinds.terms.store import TermsStore
 from engine.kinds.words import WordsTemplate
-from engine.shards.forward_index import ENTRIES, ForwardIndex, scanned
+from engine.shards.dry_run import forward_index_of
+from engine.shards.forward_index import ENTRIES, scanned
 from engine.storage import raw_msgpack
 from engine.storage.memory import MemoryTable
 from engine.storage.packing import pack, unpack
@@ -141,7 +142,7 @@ def test_the_quick_audit_passes_a_sound_store_and_no_other():
     for _ in range(6):
         bodies = [traffic.message(rng, number) for number in rng.sample(range(40), 20)]
         bodies.append({"_id": "k" * 300, "body": f"{'x' * 40} {'İ' * 127} " * rng.randrange(200)})
-        batch, changes, _, _ = ForwardIndex.of(terms, table).prepare(
+        batch, changes, _, _ = forward_index_of(terms, table).prepare(
             scanned(rng.choice("cd"), list(map(bson.encode, bodies)))
         )
         store.apply(changes, batch)

@@ -11,7 +11,8 @@ from engine.config.template import Definition
 from engine.kinds.text.query import TextQuery
 from engine.kinds.text.store import TextStore
 from engine.kinds.text.template import TextTemplate
-from engine.shards.forward_index import ForwardIndex, scanned
+from engine.shards.dry_run import forward_index_of
+from engine.shards.forward_index import scanned
 from engine.storage.memory import MemoryTable
 from engine.values import raw
 from engine.values.selection import Selection
@@ -42,7 +43,7 @@ class Index:
         batch = scanned("c", [cut(bson.encode(each)) for each in documents])
         deleted = scanned("c", [bson.encode({"_id": id_}) for id_ in gone])
         batch |= {key: (id_, None) for key, (id_, _) in deleted.items()}
-        prepared = ForwardIndex.of(self.definition.template, self.table).prepare(batch)
+        prepared = forward_index_of(self.definition.template, self.table).prepare(batch)
         self.store.apply(prepared.for_store, prepared.batch)
         self.table.write(prepared.batch.writes)
         self.store.refresh()

@@ -5,8 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 from bson import DBRef, ObjectId, Regex
+from bson.raw_bson import RawBSONDocument
 from pydantic import SecretStr
 from pymongo import WriteConcern
+from pymongo.errors import OperationFailure
 
 from engine.config.template import Definition
 from engine.kinds.base import NotReady
@@ -16,6 +18,7 @@ from engine.source.catalog import count_documents
 from engine.source.client import connect, state_of
 from engine.source.lookup import find_by_ids, sample
 from engine.source.monitor import probe
+from engine.source.raw_batches import RawBatches
 from engine.source.scan import SCAN_START, Scanner, ScanSpec
 from engine.values import raw
 from tests.support.engine import ordered, request
@@ -100,6 +103,20 @@ def test_a_scan_reads_each_document_once_and_goes_on_where_it_was(source, client
         rest, cost = scan(pages[done - 1].place)
         assert ids(rest) == ids(pages[done:])
         assert cost <= len(ids(rest)) + 5
+
+
+def test_raw_batches_are_those_of_the_driver_without_an_object_for_each_document(
+    source, monkeypatch
+):
+    made, make = [], RawBSONDocument.__init__
+    monkeypatch.setattr(RawBSONDocument, "__init__", lambda *given: made.append(make(*given)))
+    for wanted in ({"none": 1}, {}):
+        theirs = list(source.find_raw_batches(wanted, batch_size=700))
+        made.clear()
+        assert list(RawBatches(source, wanted, batch_size=700)) == theirs
+    assert 0 < len(made) < len(IDS) / 10
+    with pytest.raises(OperationFailure, match="unknown"):
+        list(RawBatches(source, {"$none": 1}))
 
 
 def test_a_shared_scan_is_counted_once(source, client, mongo):

@@ -23,6 +23,8 @@ def test_a_document_is_taken_apart_and_put_together():
     assert raw.document(raw.elements(document)) == document
     assert raw.array_of(values.values()) == raw.from_python(list(EVERY_SORT.values()))
     assert raw.split(document * 3) == [document] * 3
+    assert raw.end_to_end(raw.array_of([b"\x03" + document] * 12)) == document * 12
+    assert raw.array_of(map(raw.int32_of, range(10_001))) == raw.from_python([*range(10_001)])
     assert raw.count_and_last(raw.document([]) * 2 + document) == (3, document)
 
 
