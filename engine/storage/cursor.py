@@ -1,10 +1,10 @@
 """The loops over rows that go into and come out of RocksDB."""
 
-from typing import Any
+from typing import Any, Final
 
 from engine.concurrency.turns import let_others_run
 
-_BETWEEN_TURNS = 256
+_BETWEEN_TURNS: Final = 256
 
 
 class Cursor:
@@ -61,12 +61,34 @@ class Cursor:
         return self._key()
 
 
-def put_rows(target: Any, keys: list[bytes], writes: dict[bytes, bytes | None]) -> None:
-    """Into a rocksdict write batch or file writer. None deletes a key."""
-    for count, key in enumerate(keys):
-        if not count % _BETWEEN_TURNS:
-            let_others_run()
-        if (value := writes[key]) is None:
-            del target[key]
-        else:
-            target[key] = value
+class SortedWrites:
+    """The writes whose keys have one first byte. Those of a scan come in order already."""
+
+    def __init__(self) -> None:
+        self._keys: list[bytes] = []
+        self._values: list[bytes | None] = []
+
+    def add(self, key: bytes, value: bytes | None) -> None:
+        self._keys.append(key)
+        self._values.append(value)
+
+    def put_into(self, target: Any) -> None:
+        """In key order, into a rocksdict write batch or file writer. None deletes a key."""
+        keys, values = self._keys, self._values
+        for count, at in enumerate(sorted(range(len(keys)), key=keys.__getitem__)):
+            if not count % _BETWEEN_TURNS:
+                let_others_run()
+            if (value := values[at]) is None:
+                del target[keys[at]]
+            else:
+                target[keys[at]] = value
+
+
+def by_first_byte(writes: dict[bytes, bytes | None]) -> list[SortedWrites]:
+    """In order. Each is sorted by itself, which is quicker than sorting them mixed."""
+    found: dict[int, SortedWrites] = {}
+    for key, value in writes.items():
+        if (rows := found.get(key[0])) is None:
+            rows = found[key[0]] = SortedWrites()
+        rows.add(key, value)
+    return [found[first] for first in sorted(found)]

@@ -31,5 +31,11 @@ def pack(value: Any) -> bytes:
     return packer()(value)
 
 
+def joined(items: list[bytes]) -> bytes:
+    """The packed sequence of items that are packed already."""
+    header: bytes = msgpack.Packer().pack_array_header(len(items))
+    return b"".join([header, *items])
+
+
 def unpack(packed: bytes) -> Any:
     return msgpack.unpackb(packed, use_list=False, strict_map_key=False, ext_hook=_unpack_big)

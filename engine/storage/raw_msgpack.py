@@ -17,7 +17,8 @@ from librt.strings import (
 )
 from mypy_extensions import i64, u8, u16, u32
 
-PAIR: Final = 0x92  # the header of an array of two
+ARRAY: Final = 0x90  # plus its length, the header of an array of up to 15
+FALSE: Final = 0xC2  # plus one, true
 _BIN_8: Final = 0xC4
 _BIN_16: Final = 0xC5
 _BIN_32: Final = 0xC6
@@ -57,9 +58,10 @@ def write_text(out: BytesWriter, data: bytes, start: i64, stop: i64) -> None:
     """The UTF-8 in `start:stop`."""
     if stop - start < 32:
         out.append(u8(0xA0 + stop - start))
+        copy(out, data, start, stop)
     else:
         _write_sized(out, _STR_8, stop - start)
-    copy(out, data, start, stop)
+        out.write(data[start:stop])
 
 
 def _write_sized(out: BytesWriter, narrowest: i64, number: i64) -> None:

@@ -4,7 +4,6 @@ import os
 import re
 import secrets
 import time
-from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
@@ -31,7 +30,7 @@ from rocksdict import (
 
 from engine.common.errors import Unavailable
 from engine.concurrency.locks import Rank
-from engine.storage.cursor import Cursor, put_rows
+from engine.storage.cursor import Cursor, by_first_byte
 from engine.storage.table import (
     PAGE_BYTES,
     Damaged,
@@ -42,7 +41,6 @@ from engine.storage.table import (
     TableClosed,
     Writes,
     remedy_for,
-    successor,
 )
 from engine.system.files import make_private_folder
 
@@ -184,7 +182,8 @@ class RocksTable(Table):
         batch = WriteBatch(raw_mode=True)
         if clear:
             batch.delete_range(*clear)
-        put_rows(batch, sorted(writes), writes)  # RocksDB takes keys twice as fast in order
+        for rows in by_first_byte(writes):  # RocksDB takes keys twice as fast in order
+            rows.put_into(batch)
         options = WriteOptions()
         options.sync = sync
         with self._changing() as db:
@@ -286,16 +285,14 @@ def write_files(writes: Writes, folder: Path) -> list[Path]:
     Each kind of row, told by its key's first byte, gets its own file. So files of rows that come
     in key order overlap no others, and RocksDB never rewrites them.
     """
-    files, keys, start = [], sorted(writes), 0
+    files = []
     with _errors(folder):
-        while start < len(keys):
-            stop = bisect_left(keys, successor(keys[start][:1]), start)
+        for rows in by_first_byte(writes):
             files.append(folder / f"{secrets.token_hex(8)}.sst")
             writer = SstFileWriter(_options(create=False))
             writer.open(str(files[-1]))
-            put_rows(writer, keys[start:stop], writes)
+            rows.put_into(writer)
             writer.finish()
-            start = stop
     return files
 
 

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from itertools import islice
 
+from pydantic import TypeAdapter
+
 from engine.common.errors import BadRequest
 from engine.config.template import Definition
 from engine.contract.base import parse_request
@@ -20,6 +22,7 @@ from engine.values import raw, sortkey
 
 _WIRE_VERSION_OF_7_3 = 24
 _BRIEF_LIMIT = 200
+_REFS = TypeAdapter(list[OrderedRef])
 
 
 class OrderedQuery(Query[OrderedStore]):
@@ -130,9 +133,11 @@ class OrderedQuery(Query[OrderedStore]):
         page = hits[:limit]
         ids = raw.to_python(raw.array_of([id_value for _, id_value in page]))
         keys = [cursors.to_text(prefix + key) for key, _ in page]
+        # One call makes all the refs, which is quicker than a call for each.
+        refs = [{"id": id_, "orderKey": key} for id_, key in zip(ids, keys, strict=True)]
         return OrderedAnswer(
             index=self.definition.name,
-            refs=[OrderedRef(id=id_, order_key=key) for id_, key in zip(ids, keys, strict=True)],
+            refs=_REFS.validate_python(refs),
             next=keys[-1] if len(hits) > limit else None,
             served_by="fallback" if why else "index",
             reason=why.message if why else None,

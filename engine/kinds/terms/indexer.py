@@ -78,8 +78,7 @@ class TermsIndexer(Indexer[str, int, dict[bytes, PostingChanges]]):
         plain = len(text) <= _LONGEST_COUNTED and not self._stems and text.isascii()
         if plain and len(document[b"_id"]) <= MAX_ID_BYTES:
             return counted(spaced_ascii(text), MAX_WORD_BYTES)
-        entries = self.entries(document)
-        return pack(entries) if entries else b""
+        return super().packed(document)
 
     def entries(self, document: Fields) -> dict[str, int]:
         words: list[str] = self._analyze(

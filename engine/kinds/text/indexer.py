@@ -5,7 +5,9 @@ In a per-field index each text starts with the name of its Tantivy field, and th
 """
 
 from collections.abc import Iterable
+from typing import Final
 
+from librt.strings import BytesWriter
 from mypy_extensions import mypyc_attr
 
 from engine.kinds.base import Batch, Body, Change, Indexer, unpacked
@@ -13,12 +15,21 @@ from engine.kinds.text import columns
 from engine.kinds.text.feeding import Edit
 from engine.kinds.text.schema import Layout
 from engine.kinds.text.template import TextTemplate
-from engine.storage.packing import pack
+from engine.storage.packing import joined, pack
+from engine.storage.raw_msgpack import (
+    ARRAY,
+    FALSE,
+    write_binary,
+    write_header,
+    write_number,
+    write_text,
+)
 from engine.values import paths, ranges, raw, sortkey
 from engine.values.paths import Path, texts_in
 from engine.values.raw import Fields
 
-TEXTS = 0  # that entry's key
+TEXTS: Final = 0  # that entry's key
+_NO_TEXTS: Final = pack(())
 
 Texts = tuple[str, ...]
 PackedEdits = tuple[int, bytes]  # how many edits, and their row in the journal
@@ -32,6 +43,18 @@ def pack_edits(layout: Layout, edits: list[Edit]) -> PackedEdits:
             for name, id_, texts, known in edits
         ]
     return len(edits), pack(edits)
+
+
+def _packed_edit(change: Change) -> bytes:
+    """For the shared layout, whose edits have an entry's texts just as they are stored."""
+    collection, _, id_, old, new = change
+    out = BytesWriter()
+    out.append(ARRAY + 4)
+    write_binary(out, collection)
+    write_binary(out, id_)
+    out.write(new[2:] if new else _NO_TEXTS)  # after the map's header and its one key
+    out.append(FALSE + bool(old))
+    return out.getvalue()
 
 
 def _numbered(fields: list[str]) -> list[tuple[str, Path]]:
@@ -71,6 +94,22 @@ class TextIndexer(Indexer[int, Texts, PackedEdits]):
             texts = tuple(filter(None, texts_in(document, self._paths)))
         return {TEXTS: texts} if texts else {}
 
+    def packed(self, document: Fields) -> bytes:
+        """One text in ASCII, the usual case, need not be decoded."""
+        if not self._per_field and len(self._paths) == 1:
+            values = paths.leaves(document, self._paths[0])
+            text = (
+                raw.text_of(values[0]) if len(values) == 1 and values[0][0] == raw.STRING else b""
+            )
+            if text and text.isascii():
+                out = BytesWriter()
+                write_header(out, 1)
+                write_number(out, TEXTS)
+                out.append(ARRAY + 1)
+                write_text(out, text, 0, len(text))
+                return out.getvalue()
+        return super().packed(document)
+
     def _named_texts(self, document: Fields) -> list[str]:
         texts: list[str] = []
         for digit, path in self._searched:
@@ -96,6 +135,9 @@ class TextIndexer(Indexer[int, Texts, PackedEdits]):
         return described
 
     def prepare(self, changes: Iterable[Change], batch: Batch) -> PackedEdits:
+        if not self._per_field:
+            packed = [_packed_edit(change) for change in changes]
+            return len(packed), joined(packed)
         edits: list[Edit] = [
             (name, id_, unpacked(new).get(TEXTS, ()), bool(old))
             for name, _, id_, old, new in changes

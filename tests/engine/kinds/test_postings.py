@@ -17,6 +17,8 @@ from engine.kinds.terms.indexer import TermsIndexer
 from engine.kinds.terms.postings import PostingList
 from engine.kinds.terms.sieve import Sieve, _block_hash
 from engine.kinds.terms.store import TermsStore
+from engine.kinds.text.indexer import TextIndexer
+from engine.kinds.text.template import TextTemplate
 from engine.kinds.words import WordsTemplate
 from engine.shards.dry_run import forward_index_of
 from engine.shards.forward_index import ENTRIES, scanned
@@ -26,7 +28,7 @@ from engine.storage.packing import pack, unpack
 from engine.storage.raw_msgpack import body_of, count_of, map_of
 from engine.values import raw
 from tests.support import traffic
-from tests.support.kinds import TERMS
+from tests.support.kinds import TERMS, TEXT
 
 ids = st.sampled_from(
     [None, True, *range(12), 2.5, "a", "b" * 249, "b" * 250, "c" * 1000, {"k": 1}]
@@ -86,6 +88,17 @@ def test_ascii_is_counted_as_the_analyzer_would(analyzer, body, times):
     document = raw.fields(bson.encode({"_id": 1, "body": body * times}))
     entries = indexer.entries(document)
     assert indexer.packed(document) == (pack(entries) if entries else b"")
+
+
+@given(old=texts | st.text(), new=texts | st.text() | st.lists(texts, max_size=20) | st.none())
+def test_a_text_is_stored_and_journalled_as_msgpack_would(old, new):
+    indexer = TextIndexer(TextTemplate.model_validate(TEXT))
+    documents = [raw.fields(bson.encode({"_id": 1, "body": body})) for body in (old, new)]
+    entries, packed = (list(map(each, documents)) for each in (indexer.entries, indexer.packed))
+    assert packed == [pack(each) if each else b"" for each in entries]
+    edit = (b"c\0", b"\x0a", entries[1].get(0, ()), bool(entries[0]))
+    journal = indexer.prepare([(b"c\0", b"", b"\x0a", *packed)] * 20, Batch())
+    assert journal == (20, pack([edit] * 20))
 
 
 def test_a_vocabulary_numbers_words_as_a_dictionary_does():
