@@ -3,8 +3,10 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any, Final, TypeVar
 
+from librt.strings import BytesWriter
 from mypy_extensions import mypyc_attr
 
 from engine.common import extjson
@@ -23,6 +25,7 @@ from engine.kinds.base import (
     Unindexable,
 )
 from engine.storage.packing import packer, unpack
+from engine.storage.raw_msgpack import write_array_header, write_binary
 from engine.storage.table import Table, successor
 from engine.values import raw, sortkey
 from engine.values.raw import Value
@@ -31,6 +34,8 @@ MAX_KEY_BYTES: Final = 16 << 10
 
 _ROW: Final = b"g"
 _WHOLE: Final = (0,)  # a group is one published row
+_MOST_KNOWN: Final = 100_000
+_LONGEST_KNOWN: Final = 200
 
 TemplateT = TypeVar("TemplateT", bound=Template)
 ShareT = TypeVar("ShareT")
@@ -42,7 +47,7 @@ Contribution = tuple[tuple[Value, ...], ShareT]  # the same key, and one documen
 Deltas = dict[bytes, Aggregate]  # what a batch adds to each group
 
 
-def group_of(output: bytes, values: Iterable[Value]) -> bytes:
+def group_of(output: bytes, values: list[Value]) -> bytes:
     """The group of a key in one output collection. Values that MongoDB holds equal give one."""
     group = output
     for value in values:
@@ -50,6 +55,16 @@ def group_of(output: bytes, values: Iterable[Value]) -> bytes:
     if len(group) > MAX_KEY_BYTES:
         raise Unindexable(f"Its key is {len(group):,} bytes; the limit is {MAX_KEY_BYTES:,}.")
     return group
+
+
+def write_entry(out: BytesWriter, output: bytes, values: list[Value], share: bytes) -> None:
+    """One entry as `pack` would write it, given the packed share."""
+    write_binary(out, group_of(output, values))
+    write_array_header(out, 2)
+    write_array_header(out, len(values))
+    for value in values:
+        write_binary(out, value)
+    out.write(share)
 
 
 @mypyc_attr(native_class=False)
@@ -175,6 +190,24 @@ class AggregateAuditor(Auditor[bytes, Contribution[Any]]):
     def stored(self, snapshot: Table) -> Callable[[], Iterator[Fact]]:
         return partial(_facts_in, snapshot)
 
+    def is_sound(
+        self, snapshot: Table, documents: Iterable[Change], check: Callable[[], None]
+    ) -> bool:
+        """The facts as a sum of hashes. Documents with the same entries are worked out once."""
+        total = 0
+        known: dict[bytes, int] = {}
+        for collection, _, id_, _, entries in documents:
+            if (own := known.get(key := collection + entries)) is None:
+                own = _checksum(self.expected(collection, id_, unpack(entries)))
+                if len(known) < _MOST_KNOWN and len(key) < _LONGEST_KNOWN:
+                    known[key] = own
+            total += own
+        stored = _facts_in(snapshot)
+        while facts := list(islice(stored, 1000)):
+            check()
+            total -= _checksum(facts)
+        return not total
+
     def repair(
         self, lacking: Mapping[FactName, int], entries_of: EntriesOf[bytes, Any], batch: Batch
     ) -> None:
@@ -193,6 +226,10 @@ class AggregateAuditor(Auditor[bytes, Contribution[Any]]):
 
     def holds(self, collection: bytes, id_: Value, entries: dict[bytes, Contribution[Any]]) -> bool:
         return all(self._store.has_row(group, 0) for group in entries)
+
+
+def _checksum(facts: list[Fact]) -> int:
+    return sum([(hash(name) >> 16) * amount for name, amount in facts])
 
 
 def _facts_in(snapshot: Table) -> Iterator[Fact]:

@@ -286,6 +286,18 @@ def is_flagged(fields: Fields) -> bool:
     return _DELETED_PATH[0] in fields and _TRUE in paths.matched_values(fields, _DELETED_PATH)
 
 
+def all_as_new(table: Reader, check: Callable[[], None]) -> Iterator[Change]:
+    """Every document, as the change that would add it. `check` is called between pages."""
+    collection = b"\0"
+    for rows in table.pages(ENTRIES, successor(ENTRIES)):
+        check()
+        for key, row in rows:
+            if not (own := key[1:]).startswith(collection):
+                collection = collection_of(own)
+            start, stop = binary_at(row, 1)
+            yield collection, own[len(collection) :], row[start:stop], b"", row[stop:]
+
+
 def all_entries(table: Reader) -> Iterator[tuple[bytes, Value, Entries]]:
     """The collection key, `_id` and entries of every document."""
     for key, row in table.under(ENTRIES):

@@ -27,6 +27,7 @@ _UINT_16: Final = 0xCD
 _UINT_32: Final = 0xCE
 _STR_8: Final = 0xD9
 _STR_16: Final = 0xDA
+_ARRAY_16: Final = 0xDC
 _MAP_16: Final = 0xDE
 _MAP_32: Final = 0xDF
 
@@ -40,6 +41,14 @@ def write_header(out: BytesWriter, pairs: i64) -> None:
     else:
         out.append(_MAP_32)
         write_u32_be(out, u32(pairs))
+
+
+def write_array_header(out: BytesWriter, items: i64) -> None:
+    if items < 16:
+        out.append(u8(ARRAY + items))
+    else:
+        out.append(_ARRAY_16)
+        write_u16_be(out, u16(items))
 
 
 def write_number(out: BytesWriter, number: i64) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Generic
 
 from engine.kinds.base.batch import Batch
-from engine.kinds.base.indexer import Body, Indexer, K, V
-from engine.storage.table import Row, Table
+from engine.kinds.base.indexer import Body, Change, Indexer, K, V
+from engine.storage.table import Table
 from engine.values.raw import Value
 
 # A fact is one thing that a store should hold, and how much of it. Its name starts with a
@@ -31,10 +31,13 @@ class Auditor(ABC, Generic[K, V]):
         It is called with the generation's `writer` lock held, just as `snapshot` was taken.
         """
 
-    def is_sound(self, snapshot: Table, forward: Iterable[Row], check: Callable[[], None]) -> bool:
-        """True if the kind can tell from the forward index's rows, quickly, that all adds up.
+    def is_sound(
+        self, snapshot: Table, documents: Iterable[Change], check: Callable[[], None]
+    ) -> bool:
+        """True if the kind can tell quickly that all adds up. Otherwise the facts are compared.
 
-        It calls `check` now and then, which raises if the job is cancelled.
+        `documents` are those of the forward index, each as if new. While it reads the snapshot
+        it calls `check` now and then, which raises if the job is cancelled.
         """
         return False
 

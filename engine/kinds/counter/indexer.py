@@ -3,19 +3,23 @@
 from collections.abc import Iterator, Sequence
 from typing import Final
 
+from librt.strings import BytesWriter
 from mypy_extensions import mypyc_attr
 
-from engine.kinds.aggregate import AggregateIndexer, Amounts, Contribution, group_of
-from engine.kinds.base import Body
+from engine.kinds.aggregate import AggregateIndexer, Amounts, Contribution, write_entry
+from engine.kinds.base import Body, unpacked
 from engine.kinds.counter import sums
 from engine.kinds.counter.buckets import Buckets
 from engine.kinds.counter.template import CounterTemplate, GroupField
+from engine.storage.packing import pack
+from engine.storage.raw_msgpack import write_header
 from engine.values import paths, raw
 from engine.values.paths import evaluate
 from engine.values.raw import Fields, Value
 
 _DOCUMENTS: Final = 0  # the slot that counts them; each measure with a field has its slots above
 _COUNTED: Final = [(_DOCUMENTS, 1)]
+_NO_MEASURES: Final = pack(())
 
 Share = tuple[Value | int | None, ...]  # for each measure with a field: a number, a size or neither
 Entries = dict[bytes, Contribution[Share]]
@@ -47,17 +51,19 @@ class CounterIndexer(AggregateIndexer[Share]):
         ]
 
     def entries(self, document: Fields) -> Entries:
-        share: Share = ()
-        for path, size in self._measures:
-            share += (_measure(evaluate(document, path), size),)
-        entries = {}
+        return unpacked(self.packed(document))
+
+    def packed(self, document: Fields) -> bytes:
+        measures = [_measure(evaluate(document, path), size) for path, size in self._measures]
+        share, out = pack(measures) if measures else _NO_MEASURES, BytesWriter()
+        write_header(out, len(self._levels))
         for output, by, missing in self._levels:
-            values: tuple[Value, ...] = ()
+            values = []
             for path, buckets in by:
                 value = evaluate(document, path)
-                values += (buckets.start(value) if buckets else value or missing,)
-            entries[group_of(output, values)] = (values, share)
-        return entries
+                values.append(buckets.start(value) if buckets else value or missing)
+            write_entry(out, output, values, share)
+        return out.getvalue()
 
     def amounts(self, collection: bytes, share: Share) -> list[tuple[int, int]]:
         found, base = _COUNTED, 0

@@ -52,9 +52,7 @@ class CounterQuery(Query[CounterStore]):
             self._check(listing, list(template.measures), fields)
         values = [self._given.get(field, missing_in(fields)) for field in fields]
         try:
-            self._group = group_of(
-                bytes([self._output]), values
-            )  # for a list, how its groups start
+            self._group = group_of(bytes([self._output]), values)  # a list's groups start with it
         except Unindexable as cause:
             raise BadRequest(f"No group has this key. {cause}", "Shorten it.") from None
 

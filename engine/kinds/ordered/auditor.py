@@ -1,15 +1,15 @@
 """Audits an ordered index. A fact is one row, with its key and its value."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 
 from mypy_extensions import mypyc_attr
 
-from engine.kinds.base import Auditor, Batch, EntriesOf, Fact, FactName
+from engine.kinds.base import Auditor, Batch, Change, EntriesOf, Fact, FactName
 from engine.kinds.ordered.indexer import ROW, Entries, write_rows
 from engine.kinds.ordered.store import OrderedStore
 from engine.storage.packing import pack, unpack
-from engine.storage.table import Table, Writes
+from engine.storage.table import Table, Writes, successor
 from engine.values import sortkey
 from engine.values.raw import Value
 
@@ -25,6 +25,25 @@ class OrderedAuditor(Auditor[bytes, bytes]):
 
     def stored(self, snapshot: Table) -> Callable[[], Iterator[Fact]]:
         return partial(_facts_in, snapshot)
+
+    def is_sound(
+        self, snapshot: Table, documents: Iterable[Change], check: Callable[[], None]
+    ) -> bool:
+        """The rows that the entries call for and the stored ones, as sums of their hashes."""
+        total = 0
+        try:
+            for change in documents:
+                wanted: Writes = {}
+                write_rows(wanted, change)
+                for row in wanted.items():
+                    total += hash(row) >> 16
+        except (ValueError, IndexError):  # malformed entries, which the facts will name
+            return False
+        for rows in snapshot.pages(ROW, successor(ROW)):
+            check()
+            for stored in rows:
+                total -= hash(stored) >> 16
+        return not total
 
     def repair(
         self, lacking: Mapping[FactName, int], entries_of: EntriesOf[bytes, bytes], batch: Batch

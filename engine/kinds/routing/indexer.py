@@ -5,11 +5,20 @@ from functools import lru_cache
 from itertools import product
 from typing import Final
 
+from librt.strings import BytesWriter
 from mypy_extensions import mypyc_attr
 
-from engine.kinds.aggregate import MAX_KEY_BYTES, AggregateIndexer, Contribution, group_of
-from engine.kinds.base import Body, Scope, Unindexable
+from engine.kinds.aggregate import (
+    MAX_KEY_BYTES,
+    AggregateIndexer,
+    Contribution,
+    group_of,
+    write_entry,
+)
+from engine.kinds.base import Body, Scope, Unindexable, unpacked
 from engine.kinds.routing.template import RoutingTemplate
+from engine.storage.packing import pack
+from engine.storage.raw_msgpack import write_header
 from engine.values import paths, raw, sortkey
 from engine.values.raw import Fields, Value
 
@@ -17,6 +26,7 @@ MAX_ENTRIES: Final = 10_000
 OUTPUT: Final = b"\0"  # the number of the one output collection
 
 _NOT_INDEXED: Final = (raw.NULL, raw.UNDEFINED)
+_NO_SHARE: Final = pack(None)
 
 Share = tuple[Value, ...] | None  # a document's partitions; None stands for its collection
 Entries = dict[bytes, Contribution[Share]]
@@ -38,23 +48,28 @@ class RoutingIndexer(AggregateIndexer[Share]):
         self._partition = paths.parse(template.partition_by) if template.partition_by else None
 
     def entries(self, document: Fields) -> Entries:
+        return unpacked(self.packed(document))
+
+    def packed(self, document: Fields) -> bytes:
         share, count = None, 1
-        if self._partition:
-            share = tuple(dict.fromkeys(_values(document, self._partition)))
+        if partition := self._partition:
+            share = tuple(dict.fromkeys(_values(document, partition)))
             if not (count := len(share)):
-                return {}
+                return b""
             if max(map(len, share)) > MAX_KEY_BYTES:
                 raise Unindexable(f"Its partition is longer than {MAX_KEY_BYTES:,} bytes.")
-        choices: list[list[Value]] = []
-        entries: Entries = {}
-        for path in self._paths:
-            choices.append(values := _values(document, path))
-            count *= len(values)
-        if count > MAX_ENTRIES:
+        choices, keys = [_values(document, path) for path in self._paths], 1
+        for values in choices:
+            keys *= len(values)
+        if (count := count * keys) > MAX_ENTRIES:
             raise Unindexable(f"Its arrays make {count:,} entries; the limit is {MAX_ENTRIES:,}.")
-        for key in [tuple([own[0] for own in choices])] if count == 1 else product(*choices):
-            entries[group_of(OUTPUT, key)] = (key, share)
-        return entries
+        if keys != 1:
+            entries = {group_of(OUTPUT, list(key)): (key, share) for key in product(*choices)}
+            return pack(entries) if entries else b""
+        out = BytesWriter()
+        write_header(out, 1)
+        write_entry(out, OUTPUT, [own[0] for own in choices], pack(share) if share else _NO_SHARE)
+        return out.getvalue()
 
     def amounts(self, collection: bytes, share: Share) -> list[tuple[Value, int]]:
         if share is None:

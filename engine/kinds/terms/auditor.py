@@ -7,13 +7,13 @@ from itertools import islice
 
 from mypy_extensions import mypyc_attr
 
-from engine.kinds.base import Auditor, Batch, EntriesOf, Fact, FactName
+from engine.kinds.base import Auditor, Batch, Change, EntriesOf, Fact, FactName
 from engine.kinds.terms.chunks import DICTIONARY, Term, read_chunk, sizes_in, stored_chunks
 from engine.kinds.terms.postings import Checksum
 from engine.kinds.terms.store import PLACES, TermsStore, group_of, parts_of
 from engine.storage.packing import pack, unpack
 from engine.storage.raw_msgpack import body_of
-from engine.storage.table import Row, Table
+from engine.storage.table import Table
 from engine.values.raw import Value
 
 
@@ -29,13 +29,14 @@ class TermsAuditor(Auditor[str, int]):
     def stored(self, snapshot: Table) -> Callable[[], Iterator[Fact]]:
         return partial(_facts_in, snapshot)
 
-    def is_sound(self, snapshot: Table, forward: Iterable[Row], check: Callable[[], None]) -> bool:
+    def is_sound(
+        self, snapshot: Table, documents: Iterable[Change], check: Callable[[], None]
+    ) -> bool:
         """The facts of `stored` and `expected`, as checksums of the packed rows."""
         wanted, held, places, chunks = Checksum(), Checksum(), Checksum(), Checksum()
         try:
-            for key, row in forward:
-                check()
-                wanted.add_forward_row(key[1 : key.index(0) + 1], row)
+            for collection, _, id_, _, entries in documents:
+                wanted.add_terms(collection, id_, entries)
             for key, row in snapshot.under(PLACES):
                 check()
                 cut = key.index(0) + 1

@@ -149,11 +149,6 @@ class Checksum:
                 id_ = hash_of(postings.body, postings.starts[at], postings.stops[at])
                 self._add(place ^ id_, word, frequency if number < 0 else number)
 
-    def add_forward_row(self, collection: bytes, row: bytes) -> None:
-        """A packed pair of an `_id` and its terms' frequencies."""
-        start, stop = binary_at(row, 1)
-        self.add_terms(collection, row[start:stop], row[stop:])
-
     def add_terms(self, collection: bytes, id_: Value, numbers: bytes) -> None:
         """A packed map from term to number."""
         document = hash_of(collection, 0, len(collection)) ^ hash_of(id_, 0, len(id_))

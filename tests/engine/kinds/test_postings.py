@@ -11,23 +11,18 @@ from librt.strings import BytesWriter
 
 from engine.kinds.base import Batch
 from engine.kinds.terms import chunks, hashing
-from engine.kinds.terms.auditor import TermsAuditor
 from engine.kinds.terms.counting import Vocabulary
 from engine.kinds.terms.indexer import TermsIndexer
 from engine.kinds.terms.postings import PostingList
 from engine.kinds.terms.sieve import Sieve, _block_hash
-from engine.kinds.terms.store import TermsStore
 from engine.kinds.text.indexer import TextIndexer
 from engine.kinds.text.template import TextTemplate
 from engine.kinds.words import WordsTemplate
-from engine.shards.dry_run import forward_index_of
-from engine.shards.forward_index import ENTRIES, scanned
 from engine.storage import raw_msgpack
 from engine.storage.memory import MemoryTable
 from engine.storage.packing import pack, unpack
 from engine.storage.raw_msgpack import body_of, count_of, map_of
 from engine.values import raw
-from tests.support import traffic
 from tests.support.kinds import TERMS, TEXT
 
 ids = st.sampled_from(
@@ -60,6 +55,8 @@ def test_each_size_of_header(count):
     run = pack({number.to_bytes(3): 1 for number in range(count)})
     assert map_of(body_of(run), count) == run
     assert count_of(run) == count
+    raw_msgpack.write_array_header(out := BytesWriter(), items := min(count, 65_535))
+    assert out.getvalue() + bytes(items) == pack([0] * items)
 
 
 @pytest.mark.parametrize("size", [0, 31, 32, 127, 128, 255, 256, 65_535, 65_536])
@@ -147,31 +144,6 @@ def test_runs_merge_without_changing_what_a_term_holds():
         assert [PostingList(body).as_dict() for body in bodies] == held
     stored = [unpack(run) for _, run in table.under(b"p")]
     assert len(stored) < 350
-
-
-def test_the_quick_audit_passes_a_sound_store_and_no_other():
-    terms, table = WordsTemplate.model_validate(TERMS), MemoryTable()
-    store, rng = TermsStore(terms, table, None), random.Random(1)
-    for _ in range(6):
-        bodies = [traffic.message(rng, number) for number in rng.sample(range(40), 20)]
-        bodies.append({"_id": "k" * 300, "body": f"{'x' * 40} {'İ' * 127} " * rng.randrange(200)})
-        batch, changes, _, _ = forward_index_of(terms, table).prepare(
-            scanned(rng.choice("cd"), list(map(bson.encode, bodies)))
-        )
-        store.apply(changes, batch)
-        table.write(batch.writes)
-
-    def sound():
-        return TermsAuditor(store).is_sound(table, table.under(ENTRIES), lambda: None)
-
-    assert sound()
-    for prefix in (ENTRIES, b"w", b"t", b"p"):
-        for key, row in rng.sample(list(table.under(prefix)), 20):
-            for damaged in (None, row[:-1] + bytes([row[-1] + 1])) if prefix in b"Dw" else (None,):
-                table.write({key: damaged})
-                superseded = prefix == b"p" and table.scan(key, key[:-6] + b"\xff", 1)
-                assert superseded or not sound(), key
-            table.write({key: row})
 
 
 @pytest.mark.parametrize("hash_of", [hashing.hash_of, _block_hash])

@@ -13,7 +13,7 @@ from engine.jobs.types.verify import explain
 from engine.jobs.types.verify.difference import difference
 from engine.jobs.types.verify.findings import Findings, Problem
 from engine.kinds.base import Batch, Fact, FactName, Published
-from engine.shards.forward_index import ENTRIES, all_entries, collection_of
+from engine.shards.forward_index import all_as_new, all_entries, collection_of
 from engine.shards.generation import Generation
 from engine.storage.scratch import scratch_folder
 
@@ -40,7 +40,7 @@ def audit(
                 yield some
 
         with closing(snapshot):
-            if auditor.is_sound(snapshot, snapshot.under(ENTRIES), job.checkpoint):
+            if auditor.is_sound(snapshot, all_as_new(snapshot, job.checkpoint), job.checkpoint):
                 return
             lacking, complete = difference(facts)
     if not complete:
