@@ -1,6 +1,7 @@
 """Opens and resumes the change stream."""
 
 import threading
+from collections import deque
 from typing import Any
 
 from bson.raw_bson import RawBSONDocument
@@ -75,9 +76,7 @@ def resume(
     """
     start: dict[str, Any]
     if resume_point.token and resume_point.filter == stream_filter.digest:
-        start = {
-            "start_after": RawBSONDocument(resume_point.token)
-        }  # this one passes an invalidate
+        start = {"start_after": RawBSONDocument(resume_point.token)}  # it passes an invalidate
     else:
         start = {"start_at_operation_time": as_timestamp(resume_point.time)}
     pipeline = stream_filter.pipeline(documents=documents)
@@ -85,6 +84,25 @@ def resume(
     return watch(
         client, stream_filter, pipeline, max_await_time_ms=patience, batch_size=BATCH, **start
     )
+
+
+def next_changes(stream: Stream, most: int, room: int) -> list[bytes]:
+    """The next changes, with one request at most. They end once they fill `room` bytes.
+
+    `try_next` is a fifth of the engine's work for an event. So all but the last change are taken
+    from pymongo's private queue; if that is renamed, the stream is only slower. The call for the
+    last one makes `resume_token` right for them all.
+    """
+    held: deque[RawBSONDocument] = getattr(getattr(stream, "_cursor", None), "_data", deque())
+    changes = []
+    for _ in range(min(most, len(held)) - 1):
+        if (room := room - len(change := bytes(held[0].raw))) <= 0:
+            break
+        changes.append(change)
+        held.popleft()
+    if (last := stream.try_next()) is not None:
+        changes.append(bytes(last.raw))
+    return changes
 
 
 def carried_over(

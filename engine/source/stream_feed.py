@@ -120,9 +120,9 @@ class ChangeStreamFeed:
                 room = min(_BATCH_BYTES, settings.max_size // 4)
                 deadline = time.monotonic() + settings.batch_interval
                 changes: list[bytes] = []
-                while (change := stream.try_next()) is not None:
-                    changes.append(document := bytes(change.raw))
-                    room -= len(document)
+                while some := streams.next_changes(stream, size - len(changes), room):
+                    changes += some
+                    room -= sum(map(len, some))
                     if len(changes) >= size or room <= 0 or time.monotonic() >= deadline:
                         break
                 if self._openings.count != opened:
@@ -138,7 +138,7 @@ class ChangeStreamFeed:
                 now = self._monitor.now()
                 behind = bool(changes) and now - time_of(raw.fields(changes[-1])) > 0.25
                 if isinstance(token := stream.resume_token, RawBSONDocument):
-                    yield _Batch(changes, bytes(token.raw), change is None)
+                    yield _Batch(changes, bytes(token.raw), not some)
                 if changes:
                     heard = time.monotonic()
                 elif time.monotonic() - heard > _QUIET:
