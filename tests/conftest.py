@@ -102,7 +102,7 @@ def new_engine(request, tmp_path):
         databases = databases or [request.getfixturevalue("db").name]
         root = tmp_path / f"workspace{len(engines)}"
         engines.append(Engine(root, uri, databases, list(templates), **sections))
-        engines[-1].may_fork = True
+        engines[-1].may_fork = not request.node.get_closest_marker("unforked")
         return engines[-1]
 
     yield make

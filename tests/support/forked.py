@@ -1,6 +1,6 @@
 """Runs the program in a fork of a process that has imported it, which saves most of its start.
 
-The engines of tests that are marked `processes` are not forked, so they cover a start from nothing.
+Tests that are marked `unforked` start it from nothing. Only then does it get standard input.
 """
 
 import importlib

@@ -101,7 +101,7 @@ class Operator:
             for area in widget.window().findChildren(QScrollArea):
                 if area.isAncestorOf(widget):
                     area.ensureWidgetVisible(widget)
-            assert not widget.visibleRegion().isEmpty()
+            self.until(lambda: not widget.visibleRegion().isEmpty(), 5)  # once it is laid out
             return
         for _ in range(80):
             if widget.hasFocus():

@@ -43,7 +43,7 @@ def fork(*arguments, environment=None):
 def operator(request, qt_loop, qtbot, tmp_path, caplog, monkeypatch):
     asyncio.events._set_running_loop(qt_loop)
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "home"))
-    if not request.node.get_closest_marker("processes"):
+    if not request.node.get_closest_marker("unforked"):
         monkeypatch.setattr(processes, "spawn", fork)
     keyring.set_keyring(Keyring())
     preferences = str(tmp_path / "window.ini")

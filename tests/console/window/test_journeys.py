@@ -17,6 +17,7 @@ from tests.support.window import Key, cells
 pytestmark = pytest.mark.parametrize("operator", ["mouse", "keyboard"], indirect=True)
 
 
+@pytest.mark.unforked
 def test_first_launch(new_server, operator, tmp_path):
     server = guarded(new_server, tmp_path)
     db = server.client.app

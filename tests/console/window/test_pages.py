@@ -6,6 +6,7 @@ import zipfile
 
 import keyring
 import psutil
+import pytest
 from keyring.backends import fail
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
@@ -332,6 +333,7 @@ def test_a_broken_workspace_is_explained(new_engine, operator):
     assert operator.view.page.table.placeholder == "The engine is not running."
 
 
+@pytest.mark.unforked
 def test_the_demo_causes_real_trouble(operator, tmp_path):
     operator.window.open(Demo(tmp_path / "demo", None, messages=500))
     link, troubles = operator.view.link, operator.window.menus.troubles
