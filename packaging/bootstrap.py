@@ -166,7 +166,7 @@ def compile_hot_path() -> None:
         }
         if missing := [package for package, found in needed.items() if not found]:
             apt_install(*missing)
-    say("Compiling the engine's hot path. This takes about a minute, once.")
+    say("Compiling the engine's hot path. This takes a minute or two, once.")
     if not succeeds(PYTHON, str(ROOT / "packaging" / "backend" / "indexdesk_build.py")):
         sys.exit(f"It could not be compiled. To go on without, set {listed['VARIABLE']}=1.")
 
@@ -181,9 +181,11 @@ def install_project(extras: str) -> None:
     say(f"Installing IndexDesk[{extras}] into .venv. This takes a minute or two, once.")
     if not shutil.which("pip", path=BIN) and not succeeds(sys.executable, "-m", "venv", str(VENV)):
         sys.exit("No virtual environment could be made. On Debian or Ubuntu, install python3-venv.")
-    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
     if not succeeds(*pip, "--constraint", str(CONSTRAINTS), "--editable", f"{ROOT}[{extras}]"):
         sys.exit("pip could not install the project; its reason is above.")
+    # pip would make the bytecode on one core. Some packages ship files that do not compile.
+    succeeds(PYTHON, "-W", "ignore", "-m", "compileall", "-qq", "-j0", str(VENV / "lib"))
     for stamp in stamps:
         stamp.write_text(digest)
 
@@ -219,6 +221,7 @@ def main() -> None:
     if action == "package":
         become(PYTHON, "packaging/build.py")
     if action == "test":
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each worker rewrites every plug-in
         become(PYTHON, "-m", "pytest", "--numprocesses=3", "--dist=worksteal", *rest)
     checks = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"])
     outcomes = [succeeds(PYTHON, "-m", *check) for check in checks]

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from contextlib import ExitStack, closing
@@ -38,6 +39,11 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if not (_WITH_AN_ENGINE & {*item.fixturenames} or item.get_closest_marker("slow")):
             item.add_marker("fast")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector all that has been imported."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -14,7 +15,12 @@ LAYERS = [
 ]  # fmt: skip
 
 
+@cache
 def imports(folder):
+    return list(_read_imports(folder))
+
+
+def _read_imports(folder):
     for file in (ROOT / folder).rglob("*.py"):
         module = ".".join(file.relative_to(ROOT).with_suffix("").parts)
         for node in ast.walk(ast.parse(file.read_text())):
@@ -31,7 +37,7 @@ def layer(module):
 
 
 def test_the_engine_is_layered_and_knows_no_console():
-    found = list(imports("engine"))
+    found = imports("engine")
     assert [pair for pair in found if pair[1].startswith(("console", "PySide6", "qasync"))] == []
     inner = [pair for pair in found if pair[1].startswith("engine")]
     assert [(user, used) for user, used in inner if layer(used) > layer(user)] == []
