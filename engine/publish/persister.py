@@ -184,6 +184,8 @@ class Persister:
     def _begin(self, rounds: _ShardRounds, rows: Rows) -> None:
         with self._lock:
             round_, rounds.next = rounds.next, FlushRound()
+        # Whoever has asked for this round may have swapped since the step began.
+        rows = Rows.of(rounds.publisher.shard.usable()) or rows
         rounds.running = (round_, rows, self._work(rounds, round_, rows))
 
     def _work(self, rounds: _ShardRounds, round_: FlushRound, rows: Rows) -> Slices:

@@ -9,7 +9,7 @@ from pymongo.errors import OperationFailure, WriteError
 from engine.publish.rows import row_id
 from engine.values import raw
 from tests.support import traffic
-from tests.support.kinds import COUNTER, EVERY_KIND, ORDERED, TERMS
+from tests.support.kinds import COUNTER, EVERY_KIND, ORDERED, ROUTING, TERMS
 from tests.support.oracle import assert_exact, published_terms, terms_of
 from tests.support.waiting import eventually
 
@@ -202,3 +202,27 @@ def test_one_publisher_at_a_time_and_a_sleeper_cannot_overwrite(db, mongo, out, 
     desktop.stop()
     db.c.delete_one({"_id": -1})
     assert_exact(laptop, db)
+
+
+def test_a_rebuild_that_swaps_during_another_flush_waits_for_its_own_rows(
+    db, out, new_engine, proxy
+):
+    traffic.fill(db.c, 50)
+    engine = new_engine(TERMS, ROUTING, publish=NEVER | {"uri": proxy.uri}).start().sync()
+    db.c.insert_one({"body": "new", "tags": ["new"], "sender": 0})
+    eventually(lambda: engine.index("terms")["dirty"] and engine.index("routing")["dirty"])
+    engine.run("persist", "routing")  # so that its turn comes after that of the terms
+    flushing, swapped = threading.Event(), threading.Event()
+
+    def stall(command):
+        if "commitTransaction" in command:
+            flushing.set()
+            swapped.wait(60)
+
+    proxy.on_command = stall
+    engine.submit("persist", "terms")
+    assert flushing.wait(60)
+    rebuild = engine.submit("rebuild", "routing")
+    eventually(lambda: engine.job(rebuild)["phase"] == "publishing")
+    swapped.set()
+    assert engine.wait(rebuild)["result"]["written"] == out.routing.count_documents({}) == 6
