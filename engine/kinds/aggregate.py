@@ -229,7 +229,8 @@ class AggregateAuditor(Auditor[bytes, Contribution[Any]]):
 
 
 def _checksum(facts: list[Fact]) -> int:
-    return sum([(hash(name) >> 16) * amount for name, amount in facts])
+    pack = packer()
+    return sum([(hash(pack(name)) >> 16) * amount for name, amount in facts])
 
 
 def _facts_in(snapshot: Table) -> Iterator[Fact]:

@@ -234,7 +234,7 @@ class Publisher:
             unexpected = self._writer.write(name, arrays, portion)
         except RowRefused as refusal:
             yield True
-            if middle := len(portion) // 2:  # one refusal undoes the whole transaction
+            if middle := len(portion) // 2:  # one refusal undoes many rows; rewriting is harmless
                 yield from self._write(round_, confirmations, portion[:middle])
                 yield from self._write(round_, confirmations, portion[middle:])
                 return

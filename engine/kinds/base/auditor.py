@@ -37,7 +37,8 @@ class Auditor(ABC, Generic[K, V]):
         """True if the kind can tell quickly that all adds up. Otherwise the facts are compared.
 
         `documents` are those of the forward index, each as if new. While it reads the snapshot
-        it calls `check` now and then, which raises if the job is cancelled.
+        it calls `check` now and then, which raises if the job is cancelled. A checksum must
+        hash bytes: the hashes of tuples often keep their sum when two of them exchange members.
         """
         return False
 

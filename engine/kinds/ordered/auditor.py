@@ -35,14 +35,14 @@ class OrderedAuditor(Auditor[bytes, bytes]):
             for change in documents:
                 wanted: Writes = {}
                 write_rows(wanted, change)
-                for row in wanted.items():
-                    total += hash(row) >> 16
+                for key, row in wanted.items():
+                    total += hash(key + (row or b"")) >> 16
         except (ValueError, IndexError):  # malformed entries, which the facts will name
             return False
         for rows in snapshot.pages(ROW, successor(ROW)):
             check()
-            for stored in rows:
-                total -= hash(stored) >> 16
+            for key, stored in rows:
+                total -= hash(key + stored) >> 16
         return not total
 
     def repair(

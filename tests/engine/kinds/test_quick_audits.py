@@ -1,6 +1,7 @@
 """A verify that trusts a kind's checksums must not overlook a damaged row."""
 
 import random
+from itertools import pairwise
 
 import bson
 import pytest
@@ -54,9 +55,9 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize(("written", "damages"), CASES, ids=[each["name"] for each, _ in CASES])
-def test_the_quick_audit_passes_a_sound_store_and_no_other(written, damages):
-    kind, table, rng = KINDS[written["name"]], MemoryTable(), random.Random(1)
+def filled(written, rng):
+    """A table, and a way to ask the quick audit about it."""
+    kind, table = KINDS[written["name"]], MemoryTable()
     template = kind.template.model_validate(written)
     store = kind.store(template, table, None)
     for _ in range(6):
@@ -67,10 +68,12 @@ def test_the_quick_audit_passes_a_sound_store_and_no_other(written, damages):
         )
         store.apply(changes, batch)
         table.write(batch.writes)
+    return table, lambda: kind.auditor(store).is_sound(table, all_as_new(table, list), list)
 
-    def sound():
-        return kind.auditor(store).is_sound(table, all_as_new(table, list), list)
 
+@pytest.mark.parametrize(("written", "damages"), CASES, ids=[each["name"] for each, _ in CASES])
+def test_the_quick_audit_passes_a_sound_store_and_no_other(written, damages):
+    table, sound = filled(written, rng := random.Random(1))
     assert sound()
     for prefix, ways in damages.items():
         rows = list(table.under(prefix))
@@ -82,3 +85,24 @@ def test_the_quick_audit_passes_a_sound_store_and_no_other(written, damages):
                 assert superseded or not sound(), (key, damage)
             table.write({key: row})
     assert sound()
+
+
+def test_two_ordered_rows_with_each_others_ids_do_not_cancel_out():
+    table, sound = filled(ordered("ordered", "c", "at"), random.Random(1))
+    for (key, id_), (other, its) in pairwise(list(table.under(b"e"))):
+        table.write({key: its, other: id_})
+        assert sound() == (id_ == its)
+        table.write({key: id_, other: its})
+
+
+@pytest.mark.parametrize("written", [COUNTER, ROUTING], ids=["counter", "routing"])
+def test_an_amount_that_two_groups_move_between_slots_does_not_cancel_out(written):
+    table, sound = filled(written, random.Random(1))
+    rows = list(table.under(b"g"))
+    for number in range(60):
+        pair = rows[number % len(rows)], rows[(number + 1) % len(rows)]
+        for (key, row), sign in zip(pair, (1, -1), strict=True):
+            values, amounts = unpack(row)
+            table.write({key: pack((values, amounts | {-3 - number: sign, -99: -sign}))})
+        assert not sound()
+        table.write(dict(pair))

@@ -18,7 +18,7 @@ def difference(facts: Callable[[], Iterator[list[Fact]]]) -> tuple[dict[FactName
     for some in facts():
         for name, amount in some:
             code = hash(name)
-            sums[code % _BUCKETS] += (code >> 16) * amount
+            sums[code % _BUCKETS] += code * code * amount  # a tuple's hash alone is nearly linear
             sizes[code % _BUCKETS] += 1
     wrong = [bucket for bucket, total in enumerate(sums) if total]
     chosen: set[int] = set()
