@@ -15,7 +15,7 @@ from engine.kinds.text import columns
 from engine.kinds.text.feeding import Edit
 from engine.kinds.text.schema import Layout
 from engine.kinds.text.template import TextTemplate
-from engine.storage.packing import joined, pack
+from engine.storage.packing import joined, pack, packer
 from engine.storage.raw_msgpack import (
     ARRAY,
     FALSE,
@@ -30,9 +30,11 @@ from engine.values.raw import Fields
 
 TEXTS: Final = 0  # that entry's key
 _NO_TEXTS: Final = pack(())
+# A seek that lands on a row reads all of it, even when it is deleted, until its file is merged.
+_ROW_BYTES: Final = 32 << 10
 
 Texts = tuple[str, ...]
-PackedEdits = tuple[int, bytes]  # how many edits, and their row in the journal
+PackedEdits = tuple[int, list[bytes]]  # how many edits, and their rows in the journal
 
 
 def pack_edits(layout: Layout, edits: list[Edit]) -> PackedEdits:
@@ -42,7 +44,17 @@ def pack_edits(layout: Layout, edits: list[Edit]) -> PackedEdits:
             (name, id_, layout.prepared(id_, texts) if texts else (), known)
             for name, id_, texts, known in edits
         ]
-    return len(edits), pack(edits)
+    return _in_rows(list(map(packer(), edits)))
+
+
+def _in_rows(edits: list[bytes]) -> PackedEdits:
+    rows, first, size = [], 0, 0
+    for taken, edit in enumerate(edits, 1):
+        size += len(edit)
+        if size >= _ROW_BYTES or taken == len(edits):
+            rows.append(joined(edits[first:taken]))
+            first, size = taken, 0
+    return len(edits), rows
 
 
 def _packed_edit(change: Change) -> bytes:
@@ -136,8 +148,7 @@ class TextIndexer(Indexer[int, Texts, PackedEdits]):
 
     def prepare(self, changes: Iterable[Change], batch: Batch) -> PackedEdits:
         if not self._per_field:
-            packed = [_packed_edit(change) for change in changes]
-            return len(packed), joined(packed)
+            return _in_rows([_packed_edit(change) for change in changes])
         edits: list[Edit] = [
             (name, id_, unpacked(new).get(TEXTS, ()), bool(old))
             for name, _, id_, old, new in changes

@@ -1,7 +1,7 @@
 """Keeps a Tantivy index in step with a generation's table.
 
-The two cannot commit together. So each batch of edits is numbered and journalled in the table, in
-the same write as the generation's position, and only then fed to Tantivy. A Tantivy commit holds
+The two cannot commit together. So edits are journalled in numbered rows of the table, in the
+same write as the generation's position, and only then fed to Tantivy. A Tantivy commit holds
 the last number fed. After a restart or a failure, the journal is fed again from there.
 """
 
@@ -37,7 +37,7 @@ class TextStore(Store[TextTemplate, PackedEdits], DeferredCommits):
         self._since: float | None = None  # when the oldest pending change was applied
         self._refreshed = time.monotonic()
         self._folder = folder
-        self._fed = 0  # the number of the last batch that Tantivy has been given
+        self._fed = 0  # the number of the last row that Tantivy has been given
         self.index = TextIndex(folder / "text", Layout(template))
         self._recover()
 
@@ -54,10 +54,11 @@ class TextStore(Store[TextTemplate, PackedEdits], DeferredCommits):
             self.refresh()
 
     def apply(self, prepared: PackedEdits, batch: Batch) -> None:
-        count, edits = prepared
+        count, rows = prepared
         if count:
-            sequence = self._last() + 1
-            batch.writes |= {_journal_key(sequence): edits, _SEQUENCE: pack(sequence)}
+            last = self._last()
+            batch.writes |= {_journal_key(at): row for at, row in enumerate(rows, last + 1)}
+            batch.writes[_SEQUENCE] = pack(last + len(rows))
             self._since = self._since or time.monotonic()
             self._pending += count
 

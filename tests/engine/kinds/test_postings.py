@@ -16,8 +16,11 @@ from engine.kinds.terms.indexer import TermsIndexer
 from engine.kinds.terms.postings import PostingList
 from engine.kinds.terms.sieve import Sieve, _block_hash
 from engine.kinds.text.indexer import TextIndexer
+from engine.kinds.text.store import TextStore
 from engine.kinds.text.template import TextTemplate
 from engine.kinds.words import WordsTemplate
+from engine.shards.dry_run import forward_index_of
+from engine.shards.forward_index import scanned
 from engine.storage import raw_msgpack
 from engine.storage.memory import MemoryTable
 from engine.storage.packing import pack, unpack
@@ -95,7 +98,24 @@ def test_a_text_is_stored_and_journalled_as_msgpack_would(old, new):
     assert packed == [pack(each) if each else b"" for each in entries]
     edit = (b"c\0", b"\x0a", entries[1].get(0, ()), bool(entries[0]))
     journal = indexer.prepare([(b"c\0", b"", b"\x0a", *packed)] * 20, Batch())
-    assert journal == (20, pack([edit] * 20))
+    assert (journal[0], [each for row in journal[1] for each in unpack(row)]) == (20, [edit] * 20)
+
+
+@pytest.mark.parametrize("layout", [{}, {"filterFields": ["sender"]}])
+def test_a_burst_is_journalled_in_small_rows_and_fed_whole_after_a_restart(tmp_path, layout):
+    """A large row would slow every later write, whose seeks land on it."""
+    text, table = TextTemplate.model_validate(TEXT | layout), MemoryTable()
+    bodies = [bson.encode({"_id": n, "sender": 1, "body": "word " * 40}) for n in range(2000)]
+    store = TextStore(text, table, tmp_path)
+    batch, edits, _, _ = forward_index_of(text, table).prepare(scanned("c", bodies))
+    store.apply(edits, batch)
+    table.write(batch.writes)
+    store.close()
+    assert max(len(row) for _, row in table.under(b"j")) < 40_000
+    store = TextStore(text, table, tmp_path)
+    view = store.index.view()
+    assert (view.total(view.term("collection", "c")), table.has_prefix(b"j")) == (2000, False)
+    store.close()
 
 
 def test_a_vocabulary_numbers_words_as_a_dictionary_does():
