@@ -17,21 +17,16 @@ from tests.support.waiting import eventually
 PUBLISHED = {"publish": {"database": "indexdesk"}}
 
 
-def rebuild_rate(bench, db, kind, runs, *, verify=False):
+def rebuild_rate(bench, db, kind, *, verify=False):
     """Documents a second, with workers' start and publishing; peak memory, and a verify's rate."""
     documents = db.messages.estimated_document_count()
-
-    def measure(verify):
-        with bench.engine(db, **PUBLISHED) as engine:
-            with watching(engine) as peak:
-                engine.set_templates([TEMPLATES[kind]])
-                seconds = seconds_of(engine, eventually(engine.jobs)[0]["id"])[0]
-            assert engine.index()["documents"] == documents
-            verifying = job_seconds(engine, "verify", kind)[0] if verify else None
-            return documents / seconds, peak.megabytes, verify and documents / verifying
-
-    rates, peaks, verifies = zip(*(measure(verify and not n) for n in range(runs)), strict=True)
-    return statistics.median(rates), max(peaks), verifies[0]
+    with bench.engine(db, **PUBLISHED) as engine:
+        with watching(engine) as peak:
+            engine.set_templates([TEMPLATES[kind]])
+            seconds = seconds_of(engine, eventually(engine.jobs)[0]["id"])[0]
+        assert engine.index()["documents"] == documents
+        verifying = job_seconds(engine, "verify", kind)[0] if verify else None
+        return documents / seconds, peak.megabytes, verify and documents / verifying
 
 
 def rebuilds(bench, kinds=tuple(TEMPLATES)):
@@ -53,12 +48,16 @@ def rebuilds(bench, kinds=tuple(TEMPLATES)):
     }
     heading("Kind", "Documents/s", "Memory", "Peer", "Its documents/s", "Ratio", "Verify ÷ rebuild")
     for name, (rivals, measure) in peers.items():
-        chosen = [kind for kind in rivals if kind in kinds]
-        peer = bench.median(measure) if chosen else None
-        for kind in chosen:
-            rate, memory, verify = rebuild_rate(bench, db, kind, bench.runs, verify=True)
-            ratios = (f"{rate / peer:.2f}×", f"{verify / rate:.2f}×")
-            line(kind, f"{rate:,.0f}", f"{memory:,.0f} MB", name, f"{peer:,.0f}", *ratios)
+        runs = {kind: [] for kind in rivals if kind in kinds}
+        for _ in range(bench.runs if runs else 0):  # in turn, since a shared machine's speed drifts
+            peer = measure()
+            for kind, own in runs.items():
+                rate, memory, verify = rebuild_rate(bench, db, kind, verify=True)
+                own.append((memory, rate, peer, rate / peer, verify / rate))
+        for kind, own in runs.items():
+            _, rate, peer, *ratios = map(statistics.median, zip(*own, strict=True))
+            memory, ratios = f"{max(own)[0]:,.0f} MB", (f"{each:.2f}×" for each in ratios)
+            line(kind, f"{rate:,.0f}", memory, name, f"{peer:,.0f}", *ratios)
 
 
 def scale(bench, kinds=tuple(TEMPLATES)):
@@ -71,8 +70,8 @@ def scale(bench, kinds=tuple(TEMPLATES)):
         "Peak memory",
     )
     for kind in kinds:
-        before = rebuild_rate(bench, small, kind, bench.runs)[0]
-        rate, memory, _ = rebuild_rate(bench, large, kind, 1)
+        before = statistics.median(rebuild_rate(bench, small, kind)[0] for _ in range(bench.runs))
+        rate, memory, _ = rebuild_rate(bench, large, kind)
         line(
             kind, f"{before:,.0f}/s", f"{rate:,.0f}/s", f"{rate / before:.2f}×", f"{memory:,.0f} MB"
         )
