@@ -24,7 +24,7 @@ TEMPLATES = """\
 @pytest.mark.slow
 def test_a_first_workspace_from_init_to_cleanup(db, mongo, tmp_path):
     def run(*arguments):
-        done = cli("-w", tmp_path / "new", *arguments, fork=arguments[0] != "sync")
+        done = cli("-w", tmp_path / "new", *arguments, fork=False)
         assert done.returncode == 0, done
         return json.loads(done.stdout) if "--json" in arguments else done.stdout
 

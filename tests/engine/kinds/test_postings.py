@@ -98,7 +98,9 @@ def test_a_text_is_stored_and_journalled_as_msgpack_would(old, new):
     assert packed == [pack(each) if each else b"" for each in entries]
     edit = (b"c\0", b"\x0a", entries[1].get(0, ()), bool(entries[0]))
     journal = indexer.prepare([(b"c\0", b"", b"\x0a", *packed)] * 20, Batch())
-    assert (journal[0], [each for row in journal[1] for each in unpack(row)]) == (20, [edit] * 20)
+    sizes = [len(unpack(row)) for row in journal[1]]
+    assert sum(sizes) == 20
+    assert journal == (20, [pack([edit] * size) for size in sizes])
 
 
 @pytest.mark.parametrize("layout", [{}, {"filterFields": ["sender"]}])
