@@ -29,6 +29,7 @@ from engine.concurrency.locks import Rank, ranked_lock
 from engine.concurrency.side_by_side import side_by_side
 from engine.publish.leases import LEASES, Identity
 from engine.publish.target import CONSISTENCY, FORMAT, Target
+from engine.source.commands import read_command
 from engine.system.failpoints import failpoint
 
 T = TypeVar("T")
@@ -114,7 +115,7 @@ class Fence:
             doubtful = [lane for lane in self._lanes if not lane.established]
             if self.standalone or not doubtful:
                 return
-            hello = self._target.client.admin.command("hello")
+            hello = read_command(self._target.client.admin, "hello")
             self.standalone = not (
                 hello.get("setName") or hello.get("isreplicaset") or hello.get("msg") == "isdbgrid"
             )

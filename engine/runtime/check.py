@@ -17,6 +17,7 @@ from engine.kinds.registry import TEMPLATE_MODELS
 from engine.publish.target import Target
 from engine.query.advice import advice_on
 from engine.relay.protocol import Subscription
+from engine.source.commands import read_command
 from engine.source.options import read_options, uris_in
 from engine.source.preflight import check_connection, check_source, check_tunnel, visible_databases
 from engine.source.ssh.uris import reaching, tunnel_of
@@ -117,11 +118,10 @@ def _publishing(uri: SecretStr, publish: PublishSettings) -> Check:
         with target.client:
             target.publications()
             with target.asking(10):
-                user = target.client.admin.command("connectionStatus", showPrivileges=True)[
-                    "authInfo"
-                ]
+                status = read_command(target.client.admin, "connectionStatus", showPrivileges=True)
     except DeskError as error:
         return Check.failed("publishing", error)
+    user = status["authInfo"]
     granted = {
         action
         for each in user.get("authenticatedUserPrivileges", ())

@@ -213,6 +213,7 @@ def _member_at(client: Client, after: int) -> _ServerMode:
     deadline, tries = time.monotonic() + _CATCH_UP, 0
     while True:
         chosen = Chosen(members, pinned=True)
+        # Not `read_command`: its second try would wait for this member, and the caller's need not.
         hello = client.admin.command("hello", read_preference=chosen)
         if chosen.address is None:  # the deployment has turned out to leave no choice
             return members.preference

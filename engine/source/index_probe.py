@@ -12,6 +12,7 @@ from pymongo.server_selectors import Selection
 
 from engine.contract.server_indexes import BuildProgress, MissingPrivilege
 from engine.source.client import Client
+from engine.source.commands import read_command
 from engine.source.diagnosis import ATLAS_REFUSAL, UNAUTHORIZED
 from engine.source.members import Address
 from engine.source.redundancy import Spec
@@ -62,7 +63,7 @@ class IndexProbe:
         """Each member counts only its own uses, so every one that can be reached is asked."""
         admin = self._client.admin
         with pymongo.timeout(CALL_SECONDS):
-            hello = admin.command("hello")
+            hello = read_command(admin, "hello")
         if hello.get("msg") == "isdbgrid":
             self._sharded = True
             self._secondaries = {_SHARDS_SECONDARIES: ReadPreference.SECONDARY_PREFERRED}
@@ -71,7 +72,7 @@ class IndexProbe:
         members = {*hello.get("hosts", ()), *hello.get("passives", ())}
         try:
             with pymongo.timeout(CALL_SECONDS):
-                listed = admin.command("replSetGetConfig")["config"]["members"]
+                listed = read_command(admin, "replSetGetConfig")["config"]["members"]
             members = {each["host"] for each in listed if not each.get("arbiterOnly")}
         except OperationFailure:
             members.add("any hidden members")  # `hello` leaves them out
@@ -116,7 +117,7 @@ class IndexProbe:
         plan = self._ask(
             "find",
             collection,
-            lambda: self._database.command("explain", find, verbosity="queryPlanner"),
+            lambda: read_command(self._database, "explain", find, verbosity="queryPlanner"),
         )
         scans = [each for each in _nested(plan) if each.get("stage") == "IXSCAN"]
         found = set()
@@ -188,7 +189,7 @@ class IndexProbe:
         role, home = ("read", database) if own else ("clusterMonitor", "admin")
         self.missing[action] = MissingPrivilege(action=action, role=role, database=home)
         with pymongo.timeout(CALL_SECONDS):
-            status = self._client.admin.command("connectionStatus", showPrivileges=True)
+            status = read_command(self._client.admin, "connectionStatus", showPrivileges=True)
         self._granted[action] = {
             each["resource"].get("collection")
             for each in status["authInfo"].get("authenticatedUserPrivileges", ())

@@ -17,6 +17,7 @@ from engine.common.errors import Reason
 from engine.concurrency.worker import Worker
 from engine.source.catalog import Listed, list_all
 from engine.source.client import Client, RawClient, as_number, doubt_of, state_of
+from engine.source.commands import read_command
 from engine.source.contact import Doubt
 from engine.source.diagnosis import Refused, Unreachable, explain, not_ready, standalone
 from engine.source.members import STALLED_AFTER
@@ -57,7 +58,7 @@ class ServerReading:
 
 def probe(client: Client) -> ServerReading:
     with pymongo.timeout(_PATIENCE):
-        hello = client.admin.command("hello")
+        hello = read_command(client.admin, "hello")
     if hello.get("isreplicaset"):
         raise Refused("The replica set is not initiated.", "Run rs.initiate() on it.")
     if "setName" not in hello and hello.get("msg") != "isdbgrid":
@@ -125,7 +126,7 @@ def secondary_lag(client: Client, reading: ServerReading) -> float | None:
     """
     try:
         with pymongo.timeout(_PATIENCE):
-            members = client.admin.command("replSetGetStatus")["members"]
+            members = read_command(client.admin, "replSetGetStatus")["members"]
     except OperationFailure:
         return None
     times = [

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from pymongo.collection import Collection
 
+from engine.source.commands import read_command
+
 _KEPT_FOR = 300.0
 _MOST_KEPT = 20_000
 
@@ -20,7 +22,8 @@ def traits_of(collection: Collection[Any]) -> Traits | None:
     The member that it is read from is asked.
     """
     database = collection.database
-    reply = database.command(
+    reply = read_command(
+        database,
         "listCollections",
         filter={"name": collection.name},
         read_preference=collection.read_preference,

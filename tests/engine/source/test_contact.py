@@ -26,6 +26,7 @@ def test_doubt_comes_before_any_request_has_failed(db, proxy, new_engine):
         return eventually(lambda: (now := engine.status()["source"])["reason"] and now)
 
     proxy.hold("hello", "ismaster", "isMaster", times=1000)
+    eventually(lambda: proxy.held)  # the monitor's request meets the closing, as it may by chance
     proxy.cut_all()
     assert first_doubt()["reasonCode"] in ("reconnecting", "source_unreachable")
     eventually(lambda: first_doubt()["state"] == "disconnected")
@@ -37,4 +38,14 @@ def test_doubt_comes_before_any_request_has_failed(db, proxy, new_engine):
     assert_exact(engine, db)
     assert engine.status()["source"]["state"] == "connected"
     assert (engine.job(job)["attempt"], engine.index()["generation"]) == (1, 2)
+    assert [line for line in engine.log().splitlines() if " INFO " not in line] == []
+
+
+def test_one_connection_that_closes_under_the_monitor_is_no_outage(proxy, new_engine):
+    engine = new_engine(ORDERED, uri=proxy.uri).start().sync()
+    proxy.hold("hello", containing=b"lsid")  # a request has a session, and a heartbeat has none
+    eventually(lambda: proxy.held)
+    asked = []
+    proxy.on_command = asked.append
+    eventually(lambda: sum("hello" in each and "lsid" in each for each in asked) > 1)
     assert [line for line in engine.log().splitlines() if " INFO " not in line] == []
