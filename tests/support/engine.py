@@ -64,7 +64,7 @@ class Engine:
         self.settings = {
             "source": {"uri": uri, "databases": databases},
             "puller": {"reconnectBackoff": {"initial": "50ms", "max": "500ms"}},
-            "buffer": {"batchInterval": "20ms"},
+            "buffer": {"batchInterval": "60ms"},  # also how often an idle engine asks MongoDB
             "rebuild": {"qpsLimit": 0},
         }
         if settings.get("publish") is True:

@@ -7,5 +7,5 @@ def eventually(check, seconds=40):
     while not (result := check()):
         waited = time.monotonic() - began
         assert waited < seconds, f"still not true after {seconds} s"
-        time.sleep(min(0.03 + waited / 20, 0.2))  # asking takes time from what is waited for
+        time.sleep(min(0.04 + waited / 8, 0.2))  # asking takes time from what is waited for
     return result
