@@ -17,7 +17,7 @@ _FILTER = re.compile(r"(.+?)\s*(>=|<=|\^=|=|>|<)\s*(.*)", re.DOTALL)
 _HEX_ID = re.compile(r"[0-9a-fA-F]{24}")
 _UUID = re.compile(r"[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}")
 # A quote opens a string unless it follows a letter, as in O'Brien.
-_LIST_SIGN = re.compile(r"""(?<!\w)(["'`])(?:(?!\1)[^\\]|\\.)*+\1|[][(){},]""", re.DOTALL)
+_LIST_SIGN = re.compile(r"""(?<!\w)(["'`])(?:(?!\1)[^\\]|\\.)*\1|[][(){},]""", re.DOTALL)
 
 
 def parse_value(text: str) -> Any:

@@ -19,8 +19,9 @@ _WORD = re.compile(r"[-+]?[A-Za-z]\w*")
 _KEY = re.compile(r"[\w$.]+")
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _UNQUOTED = re.compile(r"[\w:.+-]+(?=\s*\))")
-_STRING = re.compile(r"""(["'`])((?:(?!\1)[^\\]|\\.)*+)\1""", re.DOTALL)
-_REGEX = re.compile(r"/((?:[^/\\\n]|\\.)++)/([a-z]*)")
+# No possessive quantifier: on a group, Debian 12's Python 3.11.2 matches one wrongly.
+_STRING = re.compile(r"""(["'`])((?:(?!\1)[^\\]|\\.)*)\1""", re.DOTALL)
+_REGEX = re.compile(r"/((?:[^/\\\n]|\\.)+)/([a-z]*)")
 _ESCAPE = re.compile(r"\\(?:x([0-9a-fA-F]{2})|u([0-9a-fA-F]{4})|u\{([0-9a-fA-F]{1,5})\}|(.))", re.S)
 _ESCAPED = {"n": "\n", "t": "\t", "r": "\r", "b": "\b", "f": "\f", "v": "\v", "0": "\0", "\n": ""}
 _CONSTANTS = {

@@ -13,7 +13,7 @@ from console.window.theme import GAP, theme
 from engine.contract.search import Highlight
 
 _MOST_LINES, _MOST_CHARACTERS = 500, 30_000
-_KEY = re.compile(r' +(?:[\w$]+|"(?:[^"\\]|\\.)*+"):')
+_KEY = re.compile(r' +(?:[\w$]+|"(?:[^"\\]|\\.)*"):')
 
 
 class DocumentPane(QTextEdit):
