@@ -9,6 +9,7 @@ from engine.common.errors import BadRequest
 from engine.common.validation import Input
 from engine.config.template import MAX_FIELDS, FieldPath, SortField
 from engine.contract.base import OMITTED, Answer, Bson, CollectionName
+from engine.contract.raw_refs import Refs
 from engine.values import raw
 from engine.values.raw import Value
 
@@ -74,7 +75,7 @@ class OrderedRef(Ref):
 
 
 class OrderedAnswer(SearchAnswer):
-    refs: list[OrderedRef]
+    refs: Refs[OrderedRef]
     next: str | None
     served_by: Literal["index", "fallback"]
     reason: Annotated[str | None, OMITTED] = None  # why the fallback answered
@@ -94,7 +95,7 @@ class WordsRequest(Input):
 
 
 class TermsAnswer(SearchAnswer):
-    refs: list[Ref]
+    refs: Refs[Ref]
     total: int
     next: str | None = None
 
@@ -127,7 +128,7 @@ class FacetCount(Answer):
 
 
 class TextAnswer(SearchAnswer):
-    refs: list[ScoredRef]
+    refs: Refs[ScoredRef]
     total: int
     next: str | None = None
     facets: Annotated[dict[str, list[FacetCount]] | None, OMITTED] = None

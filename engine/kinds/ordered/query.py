@@ -4,11 +4,10 @@ import math
 from collections.abc import Sequence
 from itertools import islice
 
-from pydantic import TypeAdapter
-
 from engine.common.errors import BadRequest
 from engine.config.template import Definition
 from engine.contract.base import parse_request
+from engine.contract.raw_refs import RawRefs
 from engine.contract.search import MAX_IN, OrderedAnswer, OrderedRef, OrderedRequest
 from engine.kinds.base import Body, NotReady, Query, Staleness, collection_key, cursors, notes
 from engine.kinds.ordered import cursor, fallback
@@ -22,7 +21,6 @@ from engine.values import raw, sortkey
 
 _WIRE_VERSION_OF_7_3 = 24
 _BRIEF_LIMIT = 200
-_REFS = TypeAdapter(list[OrderedRef])
 
 
 class OrderedQuery(Query[OrderedStore]):
@@ -131,13 +129,10 @@ class OrderedQuery(Query[OrderedStore]):
     ) -> OrderedAnswer:
         """Make the answer from `hits`, which has one more than `limit` if a page follows."""
         page = hits[:limit]
-        ids = raw.to_python(raw.array_of([id_value for _, id_value in page]))
         keys = [cursors.to_text(prefix + key) for key, _ in page]
-        # One call makes all the refs, which is quicker than a call for each.
-        refs = [{"id": id_, "orderKey": key} for id_, key in zip(ids, keys, strict=True)]
         return OrderedAnswer(
             index=self.definition.name,
-            refs=_REFS.validate_python(refs),
+            refs=RawRefs(OrderedRef, [id_ for _, id_ in page], orderKey=keys),
             next=keys[-1] if len(hits) > limit else None,
             served_by="fallback" if why else "index",
             reason=why.message if why else None,

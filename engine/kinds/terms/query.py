@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from engine.config.template import Definition
+from engine.contract.raw_refs import RawRefs
 from engine.contract.search import Ref, TermsAnswer
 from engine.kinds.base import Body, Staleness, collection_key
 from engine.kinds.terms.chunks import chunk_body, read_chunk
@@ -14,7 +15,6 @@ from engine.kinds.terms.store import TermsStore, group_of
 from engine.kinds.words import WordsQuery
 from engine.storage.packing import pack
 from engine.storage.raw_msgpack import body_of
-from engine.values import raw
 
 _CANDIDATES_AT_ONCE = 200_000
 _LOOKUP_COST = 150  # asking after one document takes about as long as reading this many postings
@@ -58,7 +58,7 @@ class TermsQuery(WordsQuery[TermsStore]):
                 break
         return TermsAnswer(
             index=self.definition.name,
-            refs=[Ref(id=id_) for id_ in raw.to_python(raw.array_of(page.ids))],
+            refs=RawRefs(Ref, page.ids),
             total=total,
             next=page.next.text(self._search) if page.next else None,
         )

@@ -7,6 +7,7 @@ from tantivy import Query
 
 from engine.common.errors import BadRequest, suggest
 from engine.config.template import Definition
+from engine.contract.raw_refs import RawRefs
 from engine.contract.search import Highlight, ScoredRef, TextAnswer, TextRequest
 from engine.kinds.base import Body, Staleness, collection_key
 from engine.kinds.text import cursor, notes, sorting, syntax
@@ -20,7 +21,6 @@ from engine.kinds.text.store import TextStore
 from engine.kinds.text.template import TextTemplate
 from engine.kinds.text.view import View
 from engine.kinds.words import WordsQuery
-from engine.values import raw
 from engine.values.raw import Fields
 
 MAX_HIGHLIGHTED = 1000  # refs of one page
@@ -109,9 +109,10 @@ class TextQuery(WordsQuery[TextStore]):
         for field in self.faceted:
             facets[field], cut = facet(view, query, field, filtered.index(field))
             remarks += cut
+        page = hits[: self.limit]
         return TextAnswer(
             index=self.definition.name,
-            refs=[ScoredRef(id=raw.to_python(h.id), score=h.score) for h in hits[: self.limit]],
+            refs=RawRefs(ScoredRef, [hit.id for hit in page], score=[hit.score for hit in page]),
             total=total,
             next=self._next(*hits[-2:]) if len(hits) > self.limit else None,
             facets=facets or None,
