@@ -1,66 +1,81 @@
 """Byte order is MongoDB's order. Values are built as raw BSON, so no type is out of reach."""
 
+import math
+import random
+import struct
 from decimal import Decimal
 
 import pytest
 from bson import Binary, Code, DatetimeMS, Decimal128, Int64, ObjectId, Regex, Timestamp
 from bson.raw_bson import RawBSONDocument
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
 
 from engine.values import raw, sortkey
 
-texts = st.text("a\0bé\U0001f600\x7f", max_size=3)
-edges = st.sampled_from([0, 1, 2**31, 2**53, 2**62, 2**63 - 3]).flatmap(
-    lambda edge: st.integers(edge - 2, edge + 2).flatmap(lambda n: st.sampled_from([n, -n]))
-)
-decimals = st.one_of(
-    edges.map(str),
-    st.sampled_from(
-        ["NaN", "Inf", "-Inf", "-0", "1.0", "1.00", "0.1", "1E+400", "-1E-400", "1E-6176"]
-    ),
-    st.builds("{}E{}".format, st.integers(-(10**34) + 1, 10**34 - 1), st.integers(-40, 10)),
-).map(Decimal128)
-numbers = st.one_of(
-    edges, edges.map(Int64), edges.map(float), st.floats(), st.sampled_from([0.1, -0.0]), decimals
-)
-names = st.sampled_from([b"a", b"b", b"ab", b""])
-scalars = st.one_of(
-    st.one_of(
-        numbers,
-        numbers,
-        texts,
-        st.booleans(),
-        st.builds(Binary, st.binary(max_size=3), st.sampled_from([0, 2, 128])),
-        st.binary(min_size=12, max_size=12).map(ObjectId),
-        st.integers(-(2**63), 2**63 - 1).map(DatetimeMS),
-        st.builds(Timestamp, st.sampled_from([1, 2, 2**32 - 1]), st.sampled_from([0, 1, 2**31])),
-        st.builds(Regex, st.text("ab", max_size=2), st.sampled_from(["", "i", "im"])),
-        st.builds(Code, texts, st.none() | st.dictionaries(st.just("x"), st.integers(0, 2))),
-    ).map(raw.from_python),
-    st.sampled_from([raw.NULL, raw.UNDEFINED, raw.MIN_KEY, raw.MAX_KEY]).map(lambda t: bytes([t])),
-    texts.map(lambda text: bytes([raw.SYMBOL]) + raw.from_python(text)[1:]),
-    st.builds(
-        lambda name, oid: bytes([raw.DB_POINTER]) + raw.from_python(name)[1:] + oid,
-        st.text("ab", max_size=2),
-        st.binary(min_size=12, max_size=12),
-    ),
-)
-values = st.recursive(
-    scalars,
-    lambda inner: (
-        st.lists(inner, max_size=3).map(raw.array_of)
-        # No name twice: MongoDB does not support that, and its own comparisons disagree on it.
-        | st.dictionaries(names, inner, max_size=3).map(dict.items).map(raw.object_of)
-    ),
-    max_leaves=4,
-)
+DECIMALS = ["NaN", "Inf", "-Inf", "-0", "1.0", "1.00", "0.1", "1E+400", "-1E-400", "1E-6176"]
+DOUBLES = [0.1, -0.0, 0.5, -1.5, math.nan, math.inf, -math.inf, 5e-324, 1.7976931348623157e308]
+NAMES = [b"a", b"b", b"ab", b""]
 
 
-@settings(max_examples=60, phases=[Phase.generate])  # shrinking such lists takes minutes
-@given(st.lists(values, min_size=40, max_size=60))
-def test_keys_sort_and_tie_as_in_mongodb(db, generated):
-    db.values.delete_many({})
+def text(rng, letters="a\0bé\U0001f600\x7f", most=3):
+    return "".join(rng.choices(letters, k=rng.randint(0, most)))
+
+
+def edge(rng):
+    near = rng.choice([0, 1, 2**31, 2**53, 2**62, 2**63 - 3]) + rng.randint(-2, 2)
+    return rng.choice([near, -near])
+
+
+def number(rng):
+    digits = rng.choice([1, -1]) * rng.randrange(10 ** rng.randint(1, 34))
+    decimal = rng.choice([str(edge(rng)), rng.choice(DECIMALS), f"{digits}E{rng.randint(-40, 10)}"])
+    doubles = [float(edge(rng)), rng.choice(DOUBLES), *struct.unpack("d", rng.randbytes(8))]
+    return rng.choice([edge(rng), Int64(edge(rng)), *doubles, *[Decimal128(decimal)] * 2])
+
+
+def scalar(rng):
+    def some_bytes(size):
+        return bytes(rng.choices([0, 1, 127, 128, 255], k=size))
+
+    def retyped(kind, letters):
+        return bytes([kind]) + raw.from_python(letters)[1:]
+
+    if rng.random() < 0.35:
+        return raw.from_python(number(rng))
+    ordinary = [
+        text(rng),
+        rng.random() < 0.5,
+        Binary(some_bytes(rng.randint(0, 3)), rng.choice([0, 2, 128])),
+        ObjectId(some_bytes(12)),
+        DatetimeMS(rng.choice([edge(rng), -(2**63), rng.randrange(-(2**63), 2**63)])),
+        Timestamp(rng.choice([1, 2, 2**32 - 1]), rng.choice([0, 1, 2**31])),
+        Regex(text(rng, "ab", 2), rng.choice(["", "i", "im"])),
+        Code(text(rng), rng.choice([None, {}, {"x": rng.randint(0, 2)}])),
+    ]
+    rare = [
+        bytes([rng.choice([raw.NULL, raw.UNDEFINED, raw.MIN_KEY, raw.MAX_KEY])]),
+        retyped(raw.SYMBOL, text(rng)),
+        retyped(raw.DB_POINTER, text(rng, "ab", 2)) + some_bytes(12),
+    ]
+    return rng.choice(rare) if rng.random() < 0.4 else raw.from_python(rng.choice(ordinary))
+
+
+def value(rng, depth=3):
+    if not depth or rng.random() < 0.65:
+        return scalar(rng)
+    # No name twice: MongoDB does not support that, and its own comparisons disagree on it.
+    members = {name: value(rng, depth - 1) for name in rng.sample(NAMES, rng.randint(0, 3))}
+    return raw.array_of(members.values()) if rng.random() < 0.5 else raw.object_of(members.items())
+
+
+def values(seed, count):
+    rng = random.Random(seed)
+    return [value(rng) for _ in range(count)]
+
+
+@pytest.mark.parametrize("indexed", [True, False])
+def test_keys_sort_and_tie_as_in_mongodb(db, indexed):
+    # An index compares the collection name in a DBPointer, but a sort in memory only its length.
+    generated = [each for each in values(0, 4000) if indexed or raw.DB_POINTER not in each]
     db.values.insert_many(
         # Inside an object, so that an array is compared whole.
         RawBSONDocument(
@@ -70,25 +85,26 @@ def test_keys_sort_and_tie_as_in_mongodb(db, generated):
     )
     keys = [sortkey.encode(value) for value in generated]
     for direction, form in ((1, bytes), (-1, sortkey.invert)):
-        found = db.values.find({}, {"_id": 1}).sort([("v", direction), ("_id", 1)])
+        order = [("v", direction), ("_id", 1)]
+        hint = db.values.create_index(order) if indexed else None
+        found = db.values.find({}, {"_id": 1}, sort=order, hint=hint)
         ours = sorted(range(len(keys)), key=lambda n: form(keys[n]) + n.to_bytes(2))
-        assert [(n, generated[n]) for n in ours] == [(n := d["_id"], generated[n]) for d in found]
+        for own, its in zip(ours, found, strict=True):
+            assert own == its["_id"], (generated[own], generated[its["_id"]])
 
 
-@settings(max_examples=400)
-@given(values, st.binary(max_size=3))
-def test_a_key_decodes_to_an_equal_value(value, more):
-    key = sortkey.encode(value)
-    decoded, size = sortkey.decode(key + more)
-    assert (sortkey.encode(decoded), size) == (key, len(key))
+def test_a_key_decodes_to_an_equal_value():
+    rng = random.Random(0)
+    for key in map(sortkey.encode, values(1, 2000)):
+        decoded, size = sortkey.decode(key + rng.randbytes(rng.randint(0, 3)))
+        assert (sortkey.encode(decoded), size) == (key, len(key))
 
 
-@settings(max_examples=300)
-@given(values, st.data())
-def test_a_key_that_is_cut_short_is_refused(value, data):
-    key = sortkey.encode(value)
-    with pytest.raises(ValueError, match="not a sort key"):
-        sortkey.decode(key[: data.draw(st.integers(0, len(key) - 1))])
+def test_a_key_that_is_cut_short_is_refused():
+    for key in map(sortkey.encode, values(2, 400)):
+        for size in range(len(key)):
+            with pytest.raises(ValueError, match="not a sort key"):
+                sortkey.decode(key[:size])
 
 
 def test_numbers_are_equal_by_value_and_only_by_value():
