@@ -23,12 +23,13 @@ from engine.kinds.base import (
     Published,
     Store,
     Unindexable,
+    unpacked,
 )
-from engine.storage.packing import packer, unpack
-from engine.storage.raw_msgpack import write_array_header, write_binary
+from engine.storage.packing import pack, packer, unpack
+from engine.storage.raw_msgpack import binary_at, end_of, map_at, write_array_header, write_binary
 from engine.storage.table import Table, successor
 from engine.values import raw, sortkey
-from engine.values.raw import Value
+from engine.values.raw import Fields, Value
 
 MAX_KEY_BYTES: Final = 16 << 10
 
@@ -44,7 +45,9 @@ Slot = Any  # names one sum of a group: a number for a counter, a partition for 
 Amounts = dict[Slot, int]
 Aggregate = tuple[tuple[Value, ...], Amounts]  # the values of a group's key, and its amounts
 Contribution = tuple[tuple[Value, ...], ShareT]  # the same key, and one document's share
-Deltas = dict[bytes, Aggregate]  # what a batch adds to each group
+# What a batch adds: the packed values of each group's key, and by slot each group's amount.
+# There is no object for each group, since those are slow to pass from a worker to the engine.
+Deltas = tuple[dict[bytes, bytes], dict[Slot, dict[bytes, int]]]
 
 
 def group_of(output: bytes, values: list[Value]) -> bytes:
@@ -78,8 +81,12 @@ class AggregateIndexer(Indexer[bytes, Contribution[ShareT], Deltas]):
     def amounts(self, collection: bytes, share: ShareT) -> Iterable[tuple[Slot, int]]:
         """What one document's share adds to each slot of its group."""
 
+    def entries(self, document: Fields) -> dict[bytes, Contribution[ShareT]]:
+        """A subclass writes them in `packed`."""
+        return unpacked(self.packed(document))
+
     def prepare(self, changes: Iterable[Change], batch: Batch) -> Deltas:
-        """Documents that have the same entries are counted, and their shares worked out once."""
+        """Documents that have the same entries are counted, and each share is worked out once."""
         tallies: dict[bytes, dict[bytes, int]] = {}  # by collection
         for collection, _, _, old, new in changes:
             if (tally := tallies.get(collection)) is None:
@@ -88,19 +95,42 @@ class AggregateIndexer(Indexer[bytes, Contribution[ShareT], Deltas]):
                 tally[old] = tally.get(old, 0) - 1
             if new:
                 tally[new] = tally.get(new, 0) + 1
-        deltas: Deltas = {}
-        amounts = self.amounts
+        deltas: Deltas = ({}, {})
         for collection, tally in tallies.items():
-            for packed, documents in tally.items():
-                let_others_run()
-                entries: dict[bytes, Contribution[ShareT]] = unpack(packed)
-                for group, (values, share) in entries.items():
-                    if (aggregate := deltas.get(group)) is None:
-                        aggregate = deltas[group] = (values, {})
-                    delta = aggregate[1]
-                    for slot, amount in amounts(collection, share):
-                        delta[slot] = delta.get(slot, 0) + documents * amount
+            _add_up(deltas, tally, partial(self.amounts, collection))
         return deltas
+
+
+def _add_up(
+    deltas: Deltas, tally: dict[bytes, int], amounts: Callable[[Any], Iterable[tuple[Slot, int]]]
+) -> None:
+    keys, slots = deltas
+    shares: dict[bytes, list[tuple[dict[bytes, int], int]]] = {}  # each slot's sums, and the amount
+    for entries, documents in tally.items():
+        let_others_run()
+        count, at = map_at(entries, 0)
+        for _ in range(count):
+            start, stop = binary_at(entries, at)
+            group, middle = entries[start:stop], end_of(entries, stop + 1)
+            if group not in keys:
+                keys[group] = entries[stop + 1 : middle]
+            at = end_of(entries, middle)
+            if (adds := shares.get(share := entries[middle:at])) is None:
+                adds = shares[share] = [
+                    (slots.setdefault(slot, {}), amount) for slot, amount in amounts(unpack(share))
+                ]
+            for sums, amount in adds:
+                sums[group] = sums.get(group, 0) + documents * amount
+
+
+def _by_group(slots: dict[Slot, dict[bytes, int]]) -> dict[bytes, Amounts]:
+    """Without the amounts that are zero."""
+    found: dict[bytes, Amounts] = {}
+    for slot, sums in slots.items():
+        for group, amount in sums.items():
+            if amount:
+                found.setdefault(group, {})[slot] = amount
+    return found
 
 
 @mypyc_attr(native_class=False)
@@ -132,14 +162,15 @@ class AggregateStore(Store[TemplateT, Deltas], Published):
         return [unpack(row)[0] for _, row in rows]
 
     def apply(self, prepared: Deltas, batch: Batch) -> None:
-        groups = sorted(group for group, (_, delta) in prepared.items() if any(delta.values()))
+        keys, deltas = prepared[0], _by_group(prepared[1])
+        groups = sorted(deltas)
         rows = self.table.get_many([_ROW + group for group in groups])
         pack, gained = packer(), 0
         for group, row in zip(groups, rows, strict=True):
-            values, delta = prepared[group]
-            values, before = unpack(row) if row else (values, {})
+            let_others_run()
+            values, before = unpack(row) if row else (unpack(keys[group]), {})
             after: Amounts = dict(before)
-            for slot, amount in delta.items():
+            for slot, amount in deltas[group].items():
                 if total := after.pop(slot, 0) + amount:
                     after[slot] = total
             batch.writes[_ROW + group] = pack((values, after)) if after else None
@@ -148,15 +179,15 @@ class AggregateStore(Store[TemplateT, Deltas], Published):
         batch.counts.update(groups=gained, rows=gained)
 
     def apply_together(self, steps: Sequence[Deltas], batch: Batch) -> None:
-        deltas = steps[0]
-        for step in steps[1:]:
-            for group, aggregate in step.items():
-                if (own := deltas.get(group)) is None:
-                    deltas[group] = aggregate
-                    continue
-                for slot, amount in aggregate[1].items():
-                    own[1][slot] = own[1].get(slot, 0) + amount
-        self.apply(deltas, batch)
+        keys, slots = steps[0]
+        for later_keys, later_slots in steps[1:]:
+            keys = later_keys | keys
+            for slot, later in later_slots.items():
+                let_others_run()
+                sums = slots.setdefault(slot, {})
+                for group, amount in later.items():
+                    sums[group] = sums.get(group, 0) + amount
+        self.apply((keys, slots), batch)
 
     def groups(self) -> Iterator[tuple[bytes, Sequence[int]]]:
         for key, _ in self.table.under(_ROW):
@@ -212,16 +243,16 @@ class AggregateAuditor(Auditor[bytes, Contribution[Any]]):
         self, lacking: Mapping[FactName, int], entries_of: EntriesOf[bytes, Any], batch: Batch
     ) -> None:
         """Add what the snapshot lacked. Sums commute, so later changes make no difference."""
-        deltas: dict[bytes, Aggregate] = {}
+        keys = {group: pack(sortkey.decode_all(group[1:])) for _, group, _ in lacking}
+        slots: dict[Slot, dict[bytes, int]] = {}
         for (_, group, slot), amount in lacking.items():
-            delta = deltas.setdefault(group, (tuple(sortkey.decode_all(group[1:])), {}))[1]
             if slot is not None:
-                delta[slot] = amount
-        self._store.apply(deltas, batch)
+                slots.setdefault(slot, {})[group] = amount
+        self._store.apply((keys, slots), batch)
         for _, group, slot in lacking:  # no slot stands for values that are not the group's
             row = batch.writes.get(_ROW + group, self._store.table.get(_ROW + group))
             if slot is None and row:
-                batch.writes[_ROW + group] = packer()((deltas[group][0], unpack(row)[1]))
+                batch.writes[_ROW + group] = pack((unpack(keys[group]), unpack(row)[1]))
                 batch.touched[group] = _WHOLE
 
     def holds(self, collection: bytes, id_: Value, entries: dict[bytes, Contribution[Any]]) -> bool:

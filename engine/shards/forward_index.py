@@ -19,7 +19,7 @@ from engine.kinds.base import (
     unpacked,
 )
 from engine.storage.packing import pack, unpack
-from engine.storage.raw_msgpack import ARRAY, binary_at, count_of, write_binary
+from engine.storage.raw_msgpack import binary_at, count_of, write_array_header, write_binary
 from engine.storage.table import Reader, successor
 from engine.values import paths, raw, sortkey
 from engine.values.raw import Fields, Value
@@ -57,7 +57,7 @@ def _row_of(id_: Value, entries: bytes) -> bytes | None:
     if not entries:
         return None
     row = BytesWriter()
-    row.append(ARRAY + 2)
+    write_array_header(row, 2)
     write_binary(row, id_)
     row.write(entries)
     return row.getvalue()

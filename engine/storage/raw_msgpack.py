@@ -17,7 +17,8 @@ from librt.strings import (
 )
 from mypy_extensions import i64, u8, u16, u32
 
-ARRAY: Final = 0x90  # plus its length, the header of an array of up to 15
+_ARRAY: Final = 0x90  # plus its length, the header of an array of up to 15
+_NIL: Final = 0xC0
 FALSE: Final = 0xC2  # plus one, true
 _BIN_8: Final = 0xC4
 _BIN_16: Final = 0xC5
@@ -45,7 +46,7 @@ def write_header(out: BytesWriter, pairs: i64) -> None:
 
 def write_array_header(out: BytesWriter, items: i64) -> None:
     if items < 16:
-        out.append(u8(ARRAY + items))
+        out.append(u8(_ARRAY + items))
     else:
         out.append(_ARRAY_16)
         write_u16_be(out, u16(items))
@@ -155,3 +156,22 @@ def number_at(data: bytes, at: i64) -> tuple[i64, i64]:
     if first == _UINT_32:
         return i64(read_u32_be(data, at + 1)), at + 5
     raise ValueError("a stored value is not a count")
+
+
+def end_of(data: bytes, at: i64) -> i64:
+    """Where the value that is packed here stops: bytes, a count, None, or an array of such."""
+    left: i64 = 1
+    while left:
+        first: i64 = data[at]
+        left -= 1
+        if first == _NIL:
+            at += 1
+        elif _BIN_8 <= first <= _BIN_32:
+            at = binary_at(data, at)[1]
+        elif first == _ARRAY_16:
+            left, at = left + i64(read_u16_be(data, at + 1)), at + 3
+        elif first & 0xF0 == _ARRAY:
+            left, at = left + (first & 0x0F), at + 1
+        else:
+            at = number_at(data, at)[1]
+    return at

@@ -7,7 +7,7 @@ from librt.strings import BytesWriter
 from mypy_extensions import mypyc_attr
 
 from engine.kinds.aggregate import AggregateIndexer, Amounts, Contribution, write_entry
-from engine.kinds.base import Body, unpacked
+from engine.kinds.base import Body
 from engine.kinds.counter import sums
 from engine.kinds.counter.buckets import Buckets
 from engine.kinds.counter.template import CounterTemplate, GroupField
@@ -49,9 +49,6 @@ class CounterIndexer(AggregateIndexer[Share]):
             )
             for number, level in enumerate(template.levels)
         ]
-
-    def entries(self, document: Fields) -> Entries:
-        return unpacked(self.packed(document))
 
     def packed(self, document: Fields) -> bytes:
         measures = [_measure(evaluate(document, path), size) for path, size in self._measures]

@@ -15,7 +15,7 @@ from engine.kinds.aggregate import (
     group_of,
     write_entry,
 )
-from engine.kinds.base import Body, Scope, Unindexable, unpacked
+from engine.kinds.base import Body, Scope, Unindexable
 from engine.kinds.routing.template import RoutingTemplate
 from engine.storage.packing import pack
 from engine.storage.raw_msgpack import write_header
@@ -46,9 +46,6 @@ class RoutingIndexer(AggregateIndexer[Share]):
         self._partition_by = template.partition_by
         self._paths = [each.path for each in template.fields]
         self._partition = paths.parse(template.partition_by) if template.partition_by else None
-
-    def entries(self, document: Fields) -> Entries:
-        return unpacked(self.packed(document))
 
     def packed(self, document: Fields) -> bytes:
         share, count = None, 1

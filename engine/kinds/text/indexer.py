@@ -17,8 +17,8 @@ from engine.kinds.text.schema import Layout
 from engine.kinds.text.template import TextTemplate
 from engine.storage.packing import joined, pack, packer
 from engine.storage.raw_msgpack import (
-    ARRAY,
     FALSE,
+    write_array_header,
     write_binary,
     write_header,
     write_number,
@@ -61,7 +61,7 @@ def _packed_edit(change: Change) -> bytes:
     """For the shared layout, whose edits have an entry's texts just as they are stored."""
     collection, _, id_, old, new = change
     out = BytesWriter()
-    out.append(ARRAY + 4)
+    write_array_header(out, 4)
     write_binary(out, collection)
     write_binary(out, id_)
     out.write(new[2:] if new else _NO_TEXTS)  # after the map's header and its one key
@@ -117,7 +117,7 @@ class TextIndexer(Indexer[int, Texts, PackedEdits]):
                 out = BytesWriter()
                 write_header(out, 1)
                 write_number(out, TEXTS)
-                out.append(ARRAY + 1)
+                write_array_header(out, 1)
                 write_text(out, text, 0, len(text))
                 return out.getvalue()
         return super().packed(document)

@@ -75,6 +75,11 @@ def test_values_are_written_and_read_as_msgpack_does(size):
     assert (number, written[start:stop]) == (size, data)
 
 
+def test_a_packed_value_is_skipped_whole():
+    for value in (None, 0, 70_000, b"", b"x" * 70_000, (), (None, 200), [[b"x" * 300] * 16, 1]):
+        assert raw_msgpack.end_of(b"\0" + pack(value) + pack(1), 1) == 1 + len(pack(value))
+
+
 words = st.text("aB0_ -\0\x7f\t", max_size=4) | st.sampled_from(
     ["w" * n for n in (31, 32, 255, 256)]
 )
