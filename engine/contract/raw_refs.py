@@ -28,6 +28,9 @@ class RawRefs(Sequence[R]):
     def __getitem__(self, at: Any) -> Any:
         return self.models[at]
 
+    def __eq__(self, other: object) -> bool:
+        return self.models == other
+
     @cached_property
     def models(self) -> list[R]:
         return list(map(self._model.model_validate, self._with_columns(self._decoded())))

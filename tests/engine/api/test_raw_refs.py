@@ -24,7 +24,7 @@ def test_raw_refs_are_written_and_read_as_models_are(ids):
     )
     assert quick.model_dump_json(by_alias=True) == usual.model_dump_json(by_alias=True)
     assert (quick.to_wire(), quick.model_dump()) == (usual.to_wire(), usual.model_dump())
-    assert list(quick.refs) == models
+    assert (list(quick.refs), quick) == (models, usual)
 
 
 def test_the_schema_names_the_model_alone():

@@ -186,7 +186,7 @@ def test_an_empty_answer_notes_a_likely_mistake(db, value, note):
     index = Index(db, MemoryTable(), ["a"], [{"_id": n, "a": n} for n in range(3)])
     body = {"database": db.name, "collection": "c"} | request([("a", "eq", value)], [])
     query = OrderedQuery(body, [index.definition])
-    assert list(query.run(index.store, None).refs) == []
+    assert query.run(index.store, None).refs == []
     assert [note in each for each in query.notes] == [True] * bool(note)
 
 
