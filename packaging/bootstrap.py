@@ -236,7 +236,7 @@ def main() -> None:
         become(PYTHON, "packaging/build.py")
     if action == "test":
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each worker rewrites every plug-in
-        become(PYTHON, "-m", "pytest", "--numprocesses=4", "--dist=worksteal", *rest)
+        become(PYTHON, "-m", "pytest", "--numprocesses=3", "--dist=worksteal", *rest)
     checks = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"])
     outcomes = [succeeds(PYTHON, "-m", *check) for check in checks]
     sys.exit(0 if all(outcomes) else 1)

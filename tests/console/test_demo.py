@@ -8,6 +8,7 @@ import pytest
 
 from console.api.processes import own_command
 from tests.support.engine import cli
+from tests.support.marks import extended
 from tests.support.waiting import eventually
 
 
@@ -20,7 +21,11 @@ def gone(process):
 
 @pytest.mark.parametrize(
     ("platform", "ending"),
-    [("offscreen", signal.SIGTERM), ("", signal.SIGINT), ("offscreen", signal.SIGKILL)],
+    [
+        extended("offscreen", signal.SIGTERM),
+        ("", signal.SIGINT),
+        extended("offscreen", signal.SIGKILL),
+    ],
 )
 @pytest.mark.slow
 def test_the_demo_runs_and_leaves_no_process_behind(tmp_path, platform, ending):

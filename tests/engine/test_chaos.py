@@ -18,6 +18,7 @@ from engine.system import failpoints
 from tests.support import traffic
 from tests.support.engine import NotStarted, ordered
 from tests.support.kinds import NAMES, every_kind
+from tests.support.marks import extended
 from tests.support.oracle import assert_exact
 from tests.support.waiting import eventually
 
@@ -262,7 +263,7 @@ def test_a_kill_at_each_failpoint(db, new_engine, proxy, half):
 
 
 @pytest.mark.timeout(180 + 30 * KILLS)
-@pytest.mark.parametrize("batch_size", [3, 100, 5000])
+@pytest.mark.parametrize("batch_size", [extended(3), 100, extended(5000)])
 def test_each_batch_size(db, new_engine, proxy, batch_size):
     rng = random.Random(f"{SEED} {batch_size}")
     fill(db)

@@ -10,11 +10,12 @@ from tests.support import traffic
 from tests.support.auth import PASSWORD, guarded
 from tests.support.engine import ordered
 from tests.support.kinds import ORDERED, TERMS
+from tests.support.marks import extended
 from tests.support.oracle import assert_exact, find_ids
 from tests.support.tampering import unseen
 from tests.support.window import Key, cells
 
-pytestmark = pytest.mark.parametrize("operator", ["mouse", "keyboard"], indirect=True)
+pytestmark = pytest.mark.parametrize("operator", [extended("mouse"), "keyboard"], indirect=True)
 
 
 @pytest.mark.unforked

@@ -334,6 +334,7 @@ def test_a_broken_workspace_is_explained(new_engine, operator):
 
 
 @pytest.mark.unforked
+@pytest.mark.extended
 def test_the_demo_causes_real_trouble(operator, tmp_path):
     operator.window.open(Demo(tmp_path / "demo", None, messages=500))
     link, troubles = operator.view.link, operator.window.menus.troubles

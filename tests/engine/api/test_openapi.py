@@ -43,6 +43,7 @@ def engine(db, new_engine):
     return new_engine(*EVERY_KIND, publish=True).start().sync()
 
 
+@pytest.mark.extended
 def test_generated_requests(engine):
     api = Api(engine)
     api.schema.validate()

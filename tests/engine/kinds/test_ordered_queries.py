@@ -20,6 +20,7 @@ from engine.storage.rocks import RocksTable
 from engine.values import raw
 from engine.values.selection import Selection
 from tests.support.engine import ordered, request
+from tests.support.marks import extended
 from tests.support.oracle import find_ids
 
 NAN, INF = float("nan"), float("inf")
@@ -81,7 +82,7 @@ def random_query(rng, fields):
     return filters, order
 
 
-@pytest.fixture(params=["rocksdb", "memory", "fallback"])
+@pytest.fixture(params=["rocksdb", extended("memory"), "fallback"])
 def table(request, tmp_path):
     if request.param == "fallback":
         yield None

@@ -60,6 +60,7 @@ def test_forecasts_are_near_what_is_then_published(db, mongo, out, new_engine, k
     assert preview(engine, "rollback", kind)["publishBytes"] == forecast["publishBytes"]
 
 
+@pytest.mark.extended
 def test_the_estimated_share_of_the_oplog_is_near_the_real_one(new_server, new_engine):
     server = new_server().start()
     db, messages = server.client.app, Messages()

@@ -14,6 +14,7 @@ def cluster(tmp_path):
         yield found
 
 
+@pytest.mark.extended
 def test_every_kind_and_the_list_of_indexes_on_two_shards(cluster, new_engine):
     uri, client = cluster
     db, admin, (left, right) = client.app, client.admin, SHARDS

@@ -62,6 +62,7 @@ def workspace_for(folder, uri, ssh, **sections):
     return Workspace(files.root)
 
 
+@pytest.mark.extended
 def test_a_replica_set_that_only_the_far_side_can_name(bastion, new_server, new_engine, tmp_path):
     authority, ca_file, own = trustme.CA(), tmp_path / "ca.pem", tmp_path / "member.pem"
     authority.cert_pem.write_to_path(ca_file)

@@ -135,6 +135,7 @@ def tenants(db, count):
 
 
 @on_linux
+@pytest.mark.extended
 def test_many_indexes_take_few_threads_whatever_the_soft_limit(db, new_engine):
     names = tenants(db, 70)
     engine = new_engine(ORDERED, TEXT, databases=[f"{db.name}_*"])
