@@ -22,6 +22,7 @@ TEMPLATES = """\
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_a_first_workspace_from_init_to_cleanup(db, mongo, tmp_path):
     def run(*arguments):
         done = cli("-w", tmp_path / "new", *arguments, fork=False)

@@ -1,7 +1,10 @@
+import pytest
+
 from tests.support import traffic
 from tests.support.kinds import TERMS
 
 
+@pytest.mark.extended
 def test_the_operator_sees_the_cost_and_caps_it(db, new_engine, operator):
     traffic.fill(db.c, 3000)
     engine = new_engine(TERMS, publish=True)

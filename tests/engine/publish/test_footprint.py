@@ -10,6 +10,7 @@ from tests.benchmarks.bench import TEMPLATES, Messages
 from tests.support import traffic
 from tests.support.auth import guarded
 from tests.support.kinds import COUNTER, ORDERED, TERMS
+from tests.support.marks import extended
 from tests.support.mongo import SMALL_OPLOG, replica_set
 from tests.support.oplog import measuring
 from tests.support.oracle import assert_exact
@@ -37,7 +38,7 @@ def test_an_engine_that_does_not_publish_only_reads(db, new_engine):
     assert preview(engine, "rebuild", "terms")["publishBytes"] is None
 
 
-@pytest.mark.parametrize("kind", ["terms", "counter", "routing"])
+@pytest.mark.parametrize("kind", [extended("terms"), "counter", "routing"])
 def test_forecasts_are_near_what_is_then_published(db, mongo, out, new_engine, kind):
     Messages().fill(db.messages, 6000)
     engine = new_engine(publish=True).start().sync()
@@ -129,6 +130,7 @@ def test_the_rate_limit_is_live_and_shared_fairly(db, new_engine):
     assert_exact(engine, db)
 
 
+@pytest.mark.extended
 def test_a_target_whose_secondary_lags(db, new_server, new_engine):
     """Publishing gives way to it, and never reads from it, whatever the URI prefers."""
     servers = [new_server().start(initiate=False) for _ in range(3)]

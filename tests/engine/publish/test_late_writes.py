@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.engine import template
+from tests.support.marks import extended
 from tests.support.oracle import assert_exact
 from tests.support.waiting import eventually
 
@@ -59,7 +60,7 @@ def test_a_held_write_changes_nothing(db, out, engine, proxy, message, crash):
     assert publication(out) == made
 
 
-@pytest.mark.parametrize("successor", [False, True], ids=["restarted", "succeeded"])
+@pytest.mark.parametrize("successor", [extended(False), True], ids=["restarted", "succeeded"])
 def test_both_halves_of_a_large_portion_are_shut_out(db, new_engine, proxy, successor):
     db.c.insert_one({"k": "old"})
     publish = {"uri": proxy.uri, "interval": "1h", "lease": "1s" if successor else "30s"}
@@ -77,6 +78,7 @@ def test_both_halves_of_a_large_portion_are_shut_out(db, new_engine, proxy, succ
     assert_exact(engine, db)
 
 
+@pytest.mark.extended
 def test_a_write_that_is_held_past_the_time_limit(db, out, engine, proxy):
     made = publication(out)
     proxy.hold("commitTransaction", cut=False)

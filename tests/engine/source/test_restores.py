@@ -70,6 +70,7 @@ def test_a_restored_backup_is_a_gap(server, engine):
     assert "restored from a backup" in engine.jobs()[0]["cause"]
 
 
+@pytest.mark.extended
 def test_a_restore_is_a_gap_even_if_the_templates_changed_meanwhile(server, engine):
     leave_the_backup_behind(server, engine)
     engine.stop()
@@ -116,6 +117,7 @@ def test_a_restore_is_a_gap_even_if_no_event_was_buffered(server, new_engine):
         assert_rebuilt(server, engine.start(), "lacks an entry")
 
 
+@pytest.mark.extended
 def test_a_restore_into_a_new_replica_set_is_a_gap(server, new_engine):
     engine = build_after_the_backup(server, new_engine)
     restore(server)

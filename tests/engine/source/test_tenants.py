@@ -156,6 +156,7 @@ def test_many_indexes_take_few_threads_whatever_the_soft_limit(db, new_engine):
 
 
 @on_linux
+@pytest.mark.extended
 def test_a_hard_limit_that_is_too_low_is_named_and_fails_no_index(db, new_engine):
     tenants(db, 30)
     engine = new_engine(ORDERED, databases=[f"{db.name}_*"])
