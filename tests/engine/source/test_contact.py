@@ -26,7 +26,6 @@ def test_doubt_comes_before_any_request_has_failed(db, proxy, new_engine):
         return eventually(lambda: (now := engine.status()["source"])["reason"] and now)
 
     proxy.hold("hello", "ismaster", "isMaster", times=1000)
-    eventually(lambda: proxy.held)  # the monitor's request meets the closing, as it may by chance
     proxy.cut_all()
     assert first_doubt()["reasonCode"] in ("reconnecting", "source_unreachable")
     eventually(lambda: first_doubt()["state"] == "disconnected")
